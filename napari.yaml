@@ -1,0 +1,1 @@
+napari_tvrestore/napari.yaml

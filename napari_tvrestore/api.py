@@ -1,0 +1,125 @@
+"""The functions that scripts call on arrays in memory."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .axes import Layout
+from .estimate.samples import channel_samples
+from .images import checked_image
+from .model.noise import Noise
+from .pipeline import execute
+from .progress import Callback
+from .recipe import Recipe
+from .result import Result
+
+
+class RestoreWarning(UserWarning):
+    """A restoration finished, but something about it deserves a look."""
+
+
+def restore(
+    image: Any,
+    weight: Any = "auto",
+    *,
+    strength: float = 1.0,
+    penalty: Any = "auto",
+    solver: Any = "auto",
+    noise: Any = "auto",
+    psf: Any = None,
+    boundary: str = "auto",
+    bounds: Any = None,
+    spacing: Sequence[float] | None = None,
+    axes: str | None = None,
+    initial: Any = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    threads: int | None = None,
+    callback: Callback | None = None,
+) -> Result:
+    """Denoise an image or, given a `psf`, deblur it.
+
+    Minimises ``D(Ku, z) + weight · R(u)`` over u, where z is the image, K the blur, D the data
+    term (``½‖Ku − z‖²`` for Gaussian noise) and R the penalty.
+
+    Parameters
+    ----------
+    image : array
+        Of any real type. It is never changed.
+    weight : number, "auto" or "discrepancy"
+        Larger is smoother. A number means the plain model: TV and Gaussian noise unless others
+        are named. "discrepancy" makes the residual match the noise level.
+    strength : number
+        Multiplies an automatic weight.
+    penalty : "auto", a name such as "tv-hessian", or an object such as ``Huber(delta=5)``
+    solver : "auto", a name, or a settings object from ``napari_tvrestore.solvers``
+    noise : "auto", "gaussian", "poisson", `Gaussian` or `PoissonGaussian`
+    psf : array, or a list with one for each channel
+        The point-spread function, with its centre at ``shape // 2``. It is normalised.
+    boundary : "auto", "extend", "reflect" or "periodic"
+        What the blur assumes beyond the border.
+    bounds : (low, high)
+        Limits on the result; either may be None.
+    spacing : one number for each axis
+        The voxel size. Only the ratios between spatial axes matter.
+    axes : str, such as "TZCYX"
+        Z, Y and X are smoothed together; every other axis is independent. Each channel (C)
+        gets its own automatic choices, and may be given its own settings as a list.
+    initial : array
+        Where the solver starts.
+    tol : number
+        The relative duality gap at which to stop or, for solvers that have none, the fall of
+        the residual's norm from its start.
+    max_iter : int
+    threads : int
+        All cores by default. The result does not depend on it.
+    callback : function of a `Progress`
+        Returning True cancels the run, which then returns the unfinished image.
+
+    Returns
+    -------
+    Result
+        Its image has the input's shape and units: float64 for float64 input, else float32.
+
+    References
+    ----------
+    Rudin, Osher and Fatemi, "Nonlinear total variation based noise removal algorithms".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> restore(np.array([0.0, 0.0, 10.0, 10.0]), weight=2).image.round(3)
+    array([1., 1., 9., 9.])
+    """
+    recipe = Recipe(
+        weight=weight,
+        strength=strength,
+        penalty=penalty,
+        solver=solver,
+        noise=noise,
+        psf=psf,
+        boundary=boundary,
+        bounds=bounds,
+        spacing=spacing,
+        axes=axes,
+        tol=tol,
+        max_iter=max_iter,
+    )
+    result = execute(image, recipe, initial=initial, threads=threads, callback=callback)
+    for message in result.warnings:
+        warnings.warn(message, RestoreWarning, stacklevel=2)
+    return result
+
+
+def estimate_noise(image: Any, axes: str | None = None) -> Noise | tuple[Noise, ...]:
+    """Estimate the noise of an image, as `restore` does.
+
+    Returns a `Gaussian` or a `PoissonGaussian` or, for several channels, a tuple with one for
+    each. Either can be passed to `restore` as `noise`.
+    """
+    from .estimate.noise import noise_of
+
+    image = checked_image(image)
+    layout = Layout.of(image.shape, axes)
+    models = tuple(noise_of(channel_samples(image, layout, c)) for c in range(layout.channels))
+    return models[0] if len(models) == 1 else models

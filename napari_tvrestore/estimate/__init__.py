@@ -1,0 +1,1 @@
+"""What is estimated from the image: noise, weight and point-spread function."""

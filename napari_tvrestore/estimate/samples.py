@@ -1,0 +1,55 @@
+"""The samples of a channel on which its noise and weight are estimated."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..axes import Layout
+from ..images import as_floats
+
+_BUDGET = 2**22  # pixels
+_MOST_FRAMES = 8
+_BLOCKS = 16
+# Additive recurrences in these spread points evenly over frames and up to three axes.
+_STRIDES = (0.6180339887, 0.8191725134, 0.6710436067, 0.5497004779)
+
+
+def channel_samples(image: Any, layout: Layout, channel: int) -> list[np.ndarray]:
+    """Whole frames where they are small, else blocks spread over all frames and all of space.
+
+    They depend on the shape alone, so a lazy array and its loaded copy give the same. They may
+    hold NaN, and may be views of the user's array.
+    """
+    shape = layout.part_shape
+    if math.prod(shape) <= _BUDGET:
+        count = min(layout.frames, _MOST_FRAMES, _BUDGET // math.prod(shape))
+        frames = [(2 * k + 1) * layout.frames // (2 * count) for k in range(count)]
+        return [as_floats(image[layout.index(channel, frame)]) for frame in frames]
+    block = _block_shape(shape, _BUDGET // _BLOCKS)
+    samples = []
+    for k in range(_BLOCKS):
+        when, *where = ((0.5 + k * stride) % 1 for stride in _STRIDES)
+        index = list(layout.index(channel, int(when * layout.frames)))
+        for axis, n, size, place in zip(layout.spatial, shape, block, where, strict=False):
+            start = int(place * (n - size + 1))
+            index[axis] = slice(start, start + size)
+        samples.append(as_floats(image[tuple(index)]))
+    return samples
+
+
+def _block_shape(shape: tuple[int, ...], pixels: int) -> list[int]:
+    """As near a cube of that many pixels as fits in `shape`."""
+    block = list(shape)
+    for done, axis in enumerate(np.argsort(shape, kind="stable")):
+        block[axis] = min(shape[axis], round(pixels ** (1 / (len(shape) - done))))
+        pixels //= block[axis]
+    return block
+
+
+def sample_span(samples: list[np.ndarray]) -> float:
+    """The range of the finite values, or 1 if there is none."""
+    finite = [values for sample in samples if (values := sample[np.isfinite(sample)]).size]
+    if not finite:
+        return 1.0
+    return max(float(v.max()) for v in finite) - min(float(v.min()) for v in finite) or 1.0

@@ -1,0 +1,36 @@
+"""Which arrays count as images, and how their values become floats."""
+
+from typing import Any
+
+import numpy as np
+
+
+def checked_image(image: Any, name: str = "image") -> Any:
+    """Return `image` as something with a shape, a dtype and slicing, without loading it."""
+    if not (isinstance(getattr(image, "dtype", None), np.dtype) and hasattr(image, "shape")):
+        try:
+            image = np.asarray(image)
+        except ValueError as error:
+            raise ValueError(f"The {name} is not a rectangular array: {error}") from None
+    if image.dtype.kind == "c":
+        raise ValueError(f"The {name} is complex. Restore its magnitude, or each part alone.")
+    if image.dtype.kind not in "biuf":
+        raise ValueError(f"The {name} must be an array of real numbers, not of {image.dtype}.")
+    if len(image.shape) == 0:
+        raise ValueError(f"The {name} is a single number. Give an array with at least one axis.")
+    if 0 in image.shape:
+        raise ValueError(f"The {name} is empty: its shape is {image.shape}. Check the crop.")
+    return np.asarray(image) if isinstance(image, np.matrix) else image
+
+
+def result_dtype(dtype: np.dtype) -> np.dtype:
+    """float64 for float64 input, of either byte order, and float32 otherwise."""
+    return np.dtype(np.float64 if dtype.kind == "f" and dtype.itemsize == 8 else np.float32)
+
+
+def as_floats(block: Any) -> np.ndarray:
+    """Load `block` as a contiguous array of its result type; masked pixels become NaN."""
+    dtype = result_dtype(block.dtype)
+    if isinstance(block, np.ma.MaskedArray):
+        block = block.astype(dtype).filled(np.nan)
+    return np.require(np.asarray(block), dtype, ["C", "A"])

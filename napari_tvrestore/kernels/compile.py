@@ -1,0 +1,24 @@
+"""The one way in which kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first call: serial, without the GIL, and cached where a folder is writable.
+
+    Never ``parallel=True``: from a worker thread it aborts napari under numba's workqueue layer.
+    """
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        # Everything but the promise of no NaN or infinity, which would hide divergence.
+        "fastmath": {"contract", "reassoc", "arcp", "nsz"},
+    }
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no writable cache folder
+        compiled = numba.njit(**options)(function)
+    return compiled

@@ -1,0 +1,1 @@
+"""What is minimised: penalties, noise models, differences, blur and the problem."""

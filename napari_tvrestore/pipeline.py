@@ -1,0 +1,144 @@
+"""The one road from an image and a recipe to a result, for script, widget and command alike."""
+
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from .axes import Index, Layout
+from .images import as_floats, checked_image, result_dtype
+from .memory import require_memory
+from .model.parameters import Spec
+from .model.psf import psf_doubts
+from .plan import model_of, resolve
+from .progress import Callback, Monitor, Progress
+from .recipe import Recipe, split_channels
+from .result import Part, Result
+from .solvers.base import Cancelled, Iterate, Run
+from .solvers.history import History
+from .solvers.solve import solve
+from .solvers.status import CANCELLED
+
+_SMALL_PART = 2**20  # pixels; below this, threads do better with a frame each
+
+
+def thread_count(threads: int | None) -> int:
+    """`threads`, checked, or the number of cores that this process may use."""
+    if threads is not None:
+        return int(Spec("", int, low=1).checked("threads", threads))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def execute(
+    image: Any,
+    recipe: Recipe,
+    *,
+    initial: Any = None,
+    threads: int | None = None,
+    callback: Callback | None = None,
+) -> Result:
+    """Restore `image`. Warnings are not issued but listed in the result, as threads need."""
+    image = checked_image(image)
+    layout = Layout.of(image.shape, recipe.axes, recipe.spacing)
+    require_memory(layout, image.dtype, recipe)
+    initial = None if initial is None else _checked_initial(initial, layout)
+    threads, monitor = thread_count(threads), Monitor(callback)
+    notes = _doubts(recipe, layout)
+    try:
+        recipe = resolve(image, recipe, Run(threads, monitor.checkpoint))
+    except Cancelled:
+        parts = [Part(i, c, math.nan, 0, CANCELLED, History()) for c, i in layout.parts()]
+        return Result(as_floats(image).copy(), recipe, tuple(parts))
+
+    job = _Job(image, layout, recipe, initial, monitor)
+    parts = job.run(threads)
+    missing = sum(job.missing)
+    if missing == math.prod(layout.shape):
+        raise ValueError("Every pixel of the image is NaN or infinite. Check how it was made.")
+    if missing:
+        notes.append(f"{missing} pixels are NaN or infinite. They are NaN in the result.")
+    failed = [
+        part for part in parts if part.status.code not in ("converged", "settled", "cancelled")
+    ]
+    if failed:
+        share = f"{len(failed)} of {len(parts)} parts did not converge. " if len(parts) > 1 else ""
+        notes.append(share + failed[0].status.message)
+    return Result(job.output, recipe, tuple(parts), tuple(notes))
+
+
+class _Job:
+    """Solves each part of an image under a resolved recipe."""
+
+    def __init__(
+        self, image: Any, layout: Layout, recipe: Recipe, initial: Any, monitor: Monitor
+    ) -> None:
+        self._image, self._layout, self._initial, self._monitor = image, layout, initial, monitor
+        self._recipes = split_channels(recipe, layout.channels)
+        self._models = [model_of(each, layout) for each in self._recipes]
+        self._count = layout.frames * layout.channels
+        self.output = np.empty(layout.shape if self._count > 1 else 0, result_dtype(image.dtype))
+        self.missing: list[int] = []
+
+    def run(self, threads: int) -> list[Part]:
+        tasks = [(number, *part) for number, part in enumerate(self._layout.parts())]
+        if (
+            threads == 1
+            or self._count < threads
+            or math.prod(self._layout.part_shape) > _SMALL_PART
+        ):
+            return [self._solve(*task, threads) for task in tasks]
+        with ThreadPoolExecutor(threads, "tvrestore-frames") as pool:
+            try:
+                return list(pool.map(lambda task: self._solve(*task, 1), tasks))
+            except BaseException:
+                self._monitor.cancelled = True
+                raise
+
+    def _solve(self, number: int, channel: int, index: Index, threads: int) -> Part:
+        recipe, model, monitor = self._recipes[channel], self._models[channel], self._monitor
+        data = as_floats(self._image[index])
+        if monitor.cancelled and self._count > 1:
+            self.output[index] = data
+            return Part(index, channel, model.weight, 0, CANCELLED, History())
+
+        def observe(iterate: Iterate, history: History) -> None:
+            figures = iterate.iteration, iterate.objective, iterate.residual, iterate.gap
+            monitor.report(
+                Progress("solving", number, self._count, *figures, history, iterate.image)
+            )
+
+        solution = solve(
+            data,
+            model,
+            Run(threads, monitor.checkpoint, recipe.tol, recipe.max_iter),
+            recipe.solver,
+            None if self._initial is None else self._initial[index].astype(data.dtype),
+            None if monitor.callback is None else observe,
+        )
+        self.missing.append(solution.missing)
+        if self._count == 1:  # no second copy of what may be a large volume
+            self.output = solution.image.reshape(self._layout.shape)
+        else:
+            self.output[index] = solution.image
+        return Part(
+            index, channel, model.weight, solution.iterations, solution.status, solution.history
+        )
+
+
+def _checked_initial(initial: Any, layout: Layout) -> np.ndarray:
+    initial = checked_image(initial, "initial image")
+    if tuple(initial.shape) != layout.shape:
+        raise ValueError(
+            f"initial has shape {initial.shape}; it must have the image's, {layout.shape}."
+        )
+    return as_floats(initial)
+
+
+def _doubts(recipe: Recipe, layout: Layout) -> list[str]:
+    channels = split_channels(recipe, layout.channels)
+    notes = [note for each in channels if each.psf is not None for note in psf_doubts(each.psf)]
+    if recipe.strength != 1 and not any(isinstance(each.weight, str) for each in channels):
+        notes.append("strength is ignored: it multiplies an automatic weight, not a given one.")
+    return list(dict.fromkeys(notes))

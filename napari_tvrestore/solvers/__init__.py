@@ -1,0 +1,1 @@
+"""The solvers' settings classes, for ``restore(image, solver=...)``."""
