@@ -15,7 +15,7 @@ for _module in pkgutil.iter_modules([str(Path(__file__).parent)]):
         except Exception as _error:
             print(f"solver module {_module.name} does not import: {_error!r}")
             continue
-        for _class in _found.values():
+        for _class in list(_found.values()):
             if isinstance(_class, type) and issubclass(_class, Solver) and "name" in vars(_class):
                 SOLVERS[_class.name] = _class
 
