@@ -20,6 +20,10 @@ class Noise(Parameters):
     def variance(self, mean: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
+    def describe(self) -> str:
+        """The model in a few plain words, for a status line."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True)
 class Gaussian(Noise):
@@ -32,6 +36,11 @@ class Gaussian(Noise):
     def variance(self, mean: np.ndarray) -> np.ndarray:
         assert self.sigma is not None
         return np.full_like(mean, self.sigma**2)
+
+    def describe(self) -> str:
+        if self.sigma is None:
+            return "Even noise, of a level to be estimated"
+        return f"Even noise, σ = {_short(self.sigma)}" if self.sigma else "No noise"
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,15 @@ class PoissonGaussian(Noise):
     def variance(self, mean: np.ndarray) -> np.ndarray:
         assert self.gain is not None
         return self.gain * np.maximum(mean - self.offset, 0) + self.read_noise**2
+
+    def describe(self) -> str:
+        if self.gain is None:
+            return "Photon noise, of a gain to be estimated"
+        return f"Photon noise, {_short(self.gain)} per photon above {_short(self.offset)}"
+
+
+def _short(value: float) -> str:
+    return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
 
 
 NOISES: dict[str, type[Noise]] = {noise.name: noise for noise in (Gaussian, PoissonGaussian)}
