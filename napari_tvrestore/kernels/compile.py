@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core import event
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -22,3 +23,22 @@ def kernel(function: Callable[..., Any]) -> Any:
     except RuntimeError:  # no writable cache folder
         compiled = numba.njit(**options)(function)
     return compiled
+
+
+def is_compiling() -> bool:
+    """Whether a kernel is being compiled right now, in any thread."""
+    return _compilations.depth > 0
+
+
+class _Compilations(event.Listener):
+    depth = 0
+
+    def on_start(self, _: Any) -> None:
+        self.depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self.depth -= 1
+
+
+_compilations = _Compilations()
+event.register("numba:compile", _compilations)

@@ -1,0 +1,124 @@
+"""The fast denoiser: an accelerated primal-dual hybrid gradient method."""
+
+import math
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..kernels.primal_dual import Form, Numbers
+from ..model.parameters import parameter
+from ..model.penalties import TGV, AnisotropicTV, Penalty, TVHessian
+from ..model.problem import Outline, Problem
+from .base import Iterate, Iterates, Run, Solver
+from .schedule import scheduled
+from .workspace import Workspace
+
+_WORK_BETWEEN_CHECKS = 2**29  # pixels times iterations: a fraction of a second
+
+
+@dataclass(frozen=True)
+class PrimalDual(Solver):
+    """Alternates a projected ascent step on the dual with a descent step on the image.
+
+    The dual step grows with the iteration count as the primal step shrinks.
+    """
+
+    name: ClassVar[str] = "primal-dual"
+    summary: ClassVar[str] = "The fast denoiser, for every penalty. It stops on the duality gap."
+    source: ClassVar[str] = (
+        "Zhu and Chan, An efficient primal-dual hybrid gradient algorithm for total variation "
+        "image restoration"
+    )
+    check_every: int | None = parameter(
+        None, "Iterations between two entries of the history, each with a test of the gap.", int,
+        low=1,
+    )  # fmt: skip
+
+    def objection(self, outline: Outline) -> str | None:
+        return "cannot deblur" if outline.blurred else None
+
+    def default_tol(self, outline: Outline) -> float:
+        return 1e-4
+
+    def default_max_iter(self, outline: Outline) -> int:
+        return 100_000
+
+    def iterates(self, problem: Problem, run: Run) -> Iterates:
+        data, (shift, _) = problem.data, problem.extremes
+        unit = _working_unit(problem.span)
+        form, numbers, floor = _formulate(problem, shift, unit)
+        initial = problem.initial
+        if problem.outline.bounded:
+            initial = np.clip(data if initial is None else initial, *problem.bounds)
+
+        with closing(Workspace(form, data.shape, problem.steps, data.dtype, run.threads)) as space:
+
+            def image() -> np.ndarray:
+                u = np.empty_like(data)
+                extremes = space.unload(u, shift, unit)
+                if form.is_first_order and not problem.outline.bounded:
+                    _keep_range(u, extremes, problem.extremes)
+                return u
+
+            space.load(data, initial, shift, unit)
+            space.measure(numbers)
+            done = 0
+            while True:
+                objective, gap = space.measures()
+                gap = max(gap, 0.0)
+                relative = gap / max(objective - floor, gap, 1e-300)
+                # Strong convexity makes √(2·gap) a bound on the distance to the minimiser.
+                distance = math.sqrt(2 * gap) * unit
+                yield Iterate(done, image, objective * unit**2, distance, relative)
+                count = min(self._interval(done, data.size), run.max_iter - done)
+                space.advance(scheduled(form, numbers, problem.steps, done, count), run.checkpoint)
+                done += count
+
+    def _interval(self, done: int, pixels: int) -> int:
+        return self.check_every or max(2, min(max(8, done // 6), _WORK_BETWEEN_CHECKS // pixels))
+
+
+def _working_unit(span: float) -> float:
+    """1, or the power of two that keeps squared differences far from under- and overflow."""
+    return 1.0 if 2**-10 < span < 2**20 else 2.0 ** round(math.log2(span))
+
+
+def _formulate(problem: Problem, shift: float, unit: float) -> tuple[Form, Numbers, float]:
+    """The kernel's form and numbers, and the part of the objective that no image can avoid."""
+    penalty, ndim = problem.penalty.rescaled(1 / unit), problem.data.ndim
+    weight = problem.weight / unit ** (2 - penalty.degree)
+    low, high = ((bound - shift) / unit for bound in problem.bounds)
+    numbers = Numbers(radius=weight, low=low, high=high)
+    if isinstance(penalty, TGV):
+        return Form("tgv", ndim), numbers._replace(second_radius=weight * penalty.ratio), 0.0
+    if isinstance(penalty, TVHessian) and penalty.balance:
+        second = weight * penalty.balance
+        numbers = numbers._replace(radius=weight - second, second_radius=second)
+        return Form("hessian", ndim), numbers, 0.0
+    profile = penalty.profile
+    if profile is None:
+        return Form("anisotropic" if isinstance(penalty, AnisotropicTV) else "tv", ndim), numbers, 0
+    kind = "huber" if profile.delta > 0 else "power" if profile.exponent > 1 else "tv"
+    root_beta = math.sqrt(profile.beta)
+    numbers = numbers._replace(delta=profile.delta, exponent=profile.exponent, root_beta=root_beta)
+    floor = weight * float(profile.phi(np.array(root_beta))) * problem.data.size
+    return Form(kind, ndim, root_beta > 0), numbers, floor
+
+
+def _keep_range(u: np.ndarray, extremes: tuple[float, float], limits: tuple[float, float]) -> None:
+    """Remove an iterate's overshoot, which the minimiser never has, without moving its mean."""
+    low, high = limits
+    if low <= extremes[0] and extremes[1] <= high:
+        return
+    mean = float(u.mean(dtype=np.float64))
+    np.clip(u, low, high, out=u)
+    clipped = float(u.mean(dtype=np.float64))
+    pole = high if clipped < mean else low
+    if pole != clipped:
+        u -= pole
+        u *= (pole - mean) / (pole - clipped)
+        u += pole
+        np.clip(u, low, high, out=u)
