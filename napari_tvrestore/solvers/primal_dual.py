@@ -10,13 +10,15 @@ import numpy as np
 
 from ..kernels.primal_dual import Form, Numbers
 from ..model.parameters import parameter
-from ..model.penalties import TGV, AnisotropicTV, Penalty, TVHessian
+from ..model.penalties import TGV, AnisotropicTV, Profile, TVHessian
 from ..model.problem import Outline, Problem
 from .base import Iterate, Iterates, Run, Solver
 from .schedule import scheduled
+from .status import Status
 from .workspace import Workspace
 
 _WORK_BETWEEN_CHECKS = 2**29  # pixels times iterations: a fraction of a second
+_SINGLE_TOL, _DOUBLE_TOL = 2e-6, 1e-13  # gaps below which rounding may dominate
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,13 @@ class PrimalDual(Solver):
         return "cannot deblur" if outline.blurred else None
 
     def default_tol(self, outline: Outline) -> float:
-        return 1e-4
+        if isinstance(outline.penalty, TGV):
+            return 3e-4  # its gap overstates the error more than the others' do
+        profile = outline.penalty.profile
+        return 1e-4 if profile in (None, Profile()) else 2e-5
 
     def default_max_iter(self, outline: Outline) -> int:
-        return 100_000
+        return 50_000
 
     def iterates(self, problem: Problem, run: Run) -> Iterates:
         data, (shift, _) = problem.data, problem.extremes
@@ -53,8 +58,9 @@ class PrimalDual(Solver):
         initial = problem.initial
         if problem.outline.bounded:
             initial = np.clip(data if initial is None else initial, *problem.bounds)
+        dtype = np.float64 if run.tol < _SINGLE_TOL else data.dtype
 
-        with closing(Workspace(form, data.shape, problem.steps, data.dtype, run.threads)) as space:
+        with closing(Workspace(form, data.shape, problem.steps, dtype, run.threads)) as space:
 
             def image() -> np.ndarray:
                 u = np.empty_like(data)
@@ -65,7 +71,7 @@ class PrimalDual(Solver):
 
             space.load(data, initial, shift, unit)
             space.measure(numbers)
-            done = 0
+            done, stall = 0, _StallWatch()
             while True:
                 objective, gap = space.measures()
                 gap = max(gap, 0.0)
@@ -73,12 +79,32 @@ class PrimalDual(Solver):
                 # Strong convexity makes √(2·gap) a bound on the distance to the minimiser.
                 distance = math.sqrt(2 * gap) * unit
                 yield Iterate(done, image, objective * unit**2, distance, relative)
+                if stall.sees(done, relative):
+                    if space.dtype == np.float32:
+                        space.widen()
+                    elif relative < _DOUBLE_TOL:
+                        return Status("stalled", f"Rounding keeps the gap at {relative:.0e}. Raise tol.")
                 count = min(self._interval(done, data.size), run.max_iter - done)
                 space.advance(scheduled(form, numbers, problem.steps, done, count), run.checkpoint)
                 done += count
 
     def _interval(self, done: int, pixels: int) -> int:
         return self.check_every or max(2, min(max(8, done // 6), _WORK_BETWEEN_CHECKS // pixels))
+
+
+class _StallWatch:
+    """Notices when doubling the iterations has not even halved the gap."""
+
+    def __init__(self) -> None:
+        self._next, self._earlier, self._best = 128, math.inf, math.inf
+
+    def sees(self, done: int, gap: float) -> bool:
+        self._best = min(self._best, gap)
+        if done < self._next:
+            return False
+        stalled = self._best > self._earlier / 2
+        self._next, self._earlier = 2 * done, self._best
+        return stalled
 
 
 def _working_unit(span: float) -> float:

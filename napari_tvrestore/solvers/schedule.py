@@ -1,31 +1,51 @@
-"""The step sizes of the primal-dual solver."""
+"""The step sizes of the primal-dual solver.
 
+Write `reach` for the dual step times the squared norm of the operator. The iteration is stable
+while the image moves less than 4 / (reach + 2) of the way to its minimiser for the current
+dual. The constants were found by a grid search on photographs, micrographs and volumes. They
+affect speed alone: the duality gap decides when the answer is good.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..kernels.primal_dual import Form, Numbers
 
-T = dict(a=1.6, b=0.64, c=3.8, d=3.0, kappa=1.0, wq=1.0, ws=0.5)
+_STABLE = 3.95
 
 
 def scheduled(
     form: Form, numbers: Numbers, steps: Sequence[float], done: int, count: int
 ) -> np.ndarray:
-    norm = 4 * sum(step**-2 for step in steps)
+    """One row of `Numbers` for each of the `count` iterations after `done`."""
+    norm = 4 * sum(step**-2 for step in steps)  # of DᵀD; the Hessian's is its square
     k = np.arange(done, done + count)
-    reach = T["a"] + T["b"] * k
-    share = T["c"] / (reach + T["d"])
-    p_step, q_step, w_step = reach / norm, 0.0, 0.0
-    if form.kind == "hessian":
-        part = T["kappa"] / (1 + T["kappa"])
-        p_step, q_step = (1 - part) * p_step, part * p_step / norm
     if form.kind == "tgv":
-        p_step = p_step * (1 - T["ws"])
-        q_step = p_step * T["wq"]
-        w_step = 1 / (p_step / T["ws"] + q_step * norm)
-    row = numbers._replace(p_step=p_step, q_step=q_step, u_share=share, w_step=w_step)
-    table = np.empty((count, len(row)))
-    for column, values in enumerate(row):
+        # The objective is not strongly convex in w, whose step must not shrink fast.
+        reach = 3 + 4 * k**0.45
+        ratio = min(max(numbers.second_radius / numbers.radius, 0.1), 10)
+        p_step = 0.55 * reach / norm
+        q_step = 0.7 * ratio**2 * p_step
+        w_step = 1.2 / (p_step / 0.45 + q_step * norm)
+        numbers = numbers._replace(p_step=p_step, q_step=q_step, w_step=w_step)
+    elif form.kind == "hessian":
+        reach = 3 + 1.2 * k
+        balance = numbers.second_radius / (numbers.radius + numbers.second_radius)
+        first = 1 / (1.6 + 6 * balance)
+        q_step = (1 - first) * reach / norm**2
+        numbers = numbers._replace(p_step=first * reach / norm, q_step=q_step)
+    else:
+        reach = np.minimum(3 + 0.8 * k, _best_constant_reach(numbers, norm))
+        numbers = numbers._replace(p_step=reach / norm)
+    table = np.empty((count, len(numbers)))
+    for column, values in enumerate(numbers._replace(u_share=_STABLE / (reach + 2.5))):
         table[:, column] = values
     return table
+
+
+def _best_constant_reach(numbers: Numbers, norm: float) -> float:
+    """For a smooth penalty, the reach at which primal and dual errors contract equally fast."""
+    softness = max(numbers.delta, numbers.root_beta ** (2 - numbers.exponent)) / numbers.radius
+    return max(math.sqrt(_STABLE * norm / softness), 1.5) if softness > 0 else math.inf
