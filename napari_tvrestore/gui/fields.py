@@ -1,0 +1,198 @@
+"""Small controls that all the widgets share."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Widget
+from qtpy.QtCore import QLocale, QPoint, Qt
+from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap, QPolygon
+from qtpy.QtWidgets import QComboBox, QFileDialog, QLineEdit, QMenu, QSizePolicy, QWidget
+
+_LABEL_WIDTH = 78
+
+
+class NumberField(LineEdit):
+    """A number of any magnitude, typed as text.
+
+    Left empty, its value is `blank`. Text that is no number is its value as it stands, for the
+    setting's own check to refuse by name. `words` are offered in a menu.
+    """
+
+    def __init__(
+        self,
+        value: Any = None,
+        *,
+        blank: Any = None,
+        placeholder: str = "auto",
+        words: Sequence[str] = (),
+        **options: Any,
+    ) -> None:
+        self._blank = blank
+        super().__init__(**options)
+        self.native.setPlaceholderText(placeholder)
+        self.native.setMinimumWidth(40)
+        self.value = value
+        if words:
+            self._offer(words)
+
+    def get_value(self) -> Any:
+        text = self.native.text().strip()
+        if not text:
+            return self._blank
+        for kind in (int, float):
+            try:
+                return kind(text.replace(QLocale().decimalPoint(), ".").replace("−", "-"))
+            except ValueError:
+                continue
+        return text
+
+    def set_value(self, value: Any) -> None:
+        blank = value is None or (isinstance(value, str) and value == self._blank)
+        self.native.setText("" if blank else str(value).removesuffix(".0"))
+        self.native.setCursorPosition(0)
+
+    def _offer(self, words: Sequence[str]) -> None:
+        menu = QMenu(self.native)
+        for word in words:
+            menu.addAction(word)
+        menu.triggered.connect(lambda action: self.set_value(action.text()))
+        arrow = self.native.addAction(_arrow(), QLineEdit.ActionPosition.TrailingPosition)
+        arrow.triggered.connect(
+            lambda: menu.popup(self.native.mapToGlobal(self.native.rect().bottomLeft()))
+        )
+
+
+def _arrow() -> QIcon:
+    picture = QPixmap(32, 32)
+    picture.fill(Qt.GlobalColor.transparent)
+    painter = QPainter(picture)
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(QColor("#909499"))
+    painter.drawPolygon(QPolygon([QPoint(5, 10), QPoint(27, 10), QPoint(16, 24)]))
+    painter.end()
+    return QIcon(picture)
+
+
+class Choice(ComboBox):
+    """A drop-down list that keeps its order and its value when its choices change.
+
+    A long entry does not widen the dock.
+    """
+
+    def __init__(self, choices: Sequence[Any] = (), value: Any = None, **options: Any) -> None:
+        super().__init__(**options)
+        self.native.setSizeAdjustPolicy(
+            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        self.native.setMinimumContentsLength(4)
+        self.offer(choices)
+        if value is not None:
+            self.value = value
+
+    def offer(self, choices: Sequence[Any], prefer: Any = None) -> None:
+        """Replace the choices, each a value or (text, value). `prefer` wins if it is there."""
+        pairs = [each if isinstance(each, tuple) else (str(each), each) for each in choices]
+        values, before = [value for _, value in pairs], self.value
+        chosen = next((v for v in (prefer, before) if v is not None and v in values), None)
+        self.native.blockSignals(True)
+        self.native.clear()
+        for text, value in pairs:
+            self.native.addItem(text, value)
+        self.native.setCurrentIndex(0 if chosen is None else values.index(chosen))
+        self.native.blockSignals(False)
+        if self.value != before:
+            self.changed.emit(self.value)
+
+    def explain(self, tips: dict[Any, str]) -> None:
+        """Give each choice in the open list its tooltip."""
+        for row, value in enumerate(self.choices):
+            self.native.setItemData(row, tips.get(value, ""), Qt.ItemDataRole.ToolTipRole)
+
+    def reset_choices(self, *_: Any) -> None:
+        """napari calls this whenever the layers change; only `offer` changes the choices."""
+
+
+class Note(Label):
+    """Wrapped text, never read as markup, which takes no room while it is empty."""
+
+    def __init__(self, value: str = "", **options: Any) -> None:
+        super().__init__(**options)
+        self.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.native.setWordWrap(True)
+        policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        policy.setHeightForWidth(True)
+        self.native.setSizePolicy(policy)
+        self.value = value
+
+    def set_value(self, value: Any) -> None:
+        super().set_value(value)
+        set_shown(self, bool(value))
+
+
+def set_shown(widget: Widget, shown: bool) -> None:
+    """Show or hide `widget`, without opening it as a window while it has no parent yet."""
+    if not shown or widget.native.parent() is not None:
+        widget.visible = shown
+
+
+class Form(Container):
+    """Labelled controls, one below the other, lined up with those of every other form."""
+
+    def __init__(self, widgets: Sequence[Widget] = (), **options: Any) -> None:
+        super().__init__(labels=False, **options)
+        _tighten(self)
+        for widget in widgets:
+            self.add(widget)
+
+    def add(self, widget: Widget, text: str | None = None) -> Container:
+        """Append `widget` beside its label, and return the row, which can be hidden."""
+        label = Label(value=widget.label if text is None else text, tooltip=widget.tooltip)
+        label.native.setWordWrap(True)
+        label.native.setFixedWidth(_LABEL_WIDTH)
+        line = row(label, widget)
+        line.native.layout().setStretch(1, 1)
+        self.append(line)
+        return line
+
+
+def row(*widgets: Widget, **options: Any) -> Container:
+    """`widgets` side by side, without labels."""
+    return _tighten(Container(widgets=widgets, layout="horizontal", labels=False, **options))
+
+
+def column(*widgets: Widget, **options: Any) -> Container:
+    """`widgets` one below the other, without labels."""
+    return _tighten(Container(widgets=widgets, labels=False, **options))
+
+
+def _tighten(container: Container) -> Container:
+    container.margins = (0, 0, 0, 0)
+    container.native.layout().setSpacing(4)
+    return container
+
+
+class Fold(Container):
+    """A titled section that starts folded away."""
+
+    def __init__(self, title: str, *widgets: Widget) -> None:
+        self._title, self._content = title, column(*widgets)
+        self._toggle = PushButton()
+        super().__init__(widgets=[self._toggle, self._content], labels=False)
+        _tighten(self)
+        self._toggle.native.setStyleSheet("text-align: left; background: none; padding: 2px 0")
+        self._toggle.native.clicked.connect(lambda: self.expand(self._content.native.isHidden()))
+        self.expand(False)
+
+    def expand(self, expanded: bool = True) -> None:
+        self._toggle.text = f"{'▾' if expanded else '▸'} {self._title}"
+        self._content.visible = expanded
+
+
+def ask_path(parent: QWidget, title: str, kinds: str, save_as: str | None = None) -> Path | None:
+    """Ask for a file to open or, given a suggested name, to save. `kinds` is a Qt name filter."""
+    if save_as is None:
+        name, _ = QFileDialog.getOpenFileName(parent, title, "", kinds)
+    else:
+        name, _ = QFileDialog.getSaveFileName(parent, title, save_as, kinds)
+    return Path(name) if name else None

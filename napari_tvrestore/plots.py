@@ -1,0 +1,154 @@
+"""Figures and tables of runs, without Qt. Matplotlib is imported on first use."""
+
+import csv
+import io
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .atomic import atomic_path, write_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+Columns = Mapping[str, Any]
+"""A history, or any other columns of numbers by name."""
+
+FIGURE_FORMATS = ("png", "svg", "pdf")
+_TITLES = {"gap": "relative duality gap", "residual": "residual norm"}
+_DASHES = ("-", "--", ":")
+_COLOURS = 10  # in matplotlib's cycle
+_LEGEND_ROWS = 8
+_LONGEST_LABEL = 44
+
+
+def new_figure(width: float = 7.0, height: float = 4.0) -> "Figure":
+    """A figure of that size in inches, which needs no display and is unknown to pyplot."""
+    from matplotlib.figure import Figure
+
+    return Figure((width, height), layout="constrained")
+
+
+class Curves:
+    """Labelled lines on one pair of axes. Drawing again moves the lines that are there."""
+
+    def __init__(self, axes: "Axes") -> None:
+        self.axes = axes
+        self._lines: dict[str, Line2D] = {}
+        axes.grid(alpha=0.2)
+        axes.spines[["top", "right"]].set_visible(False)
+
+    def draw(self, curves: Mapping[str, tuple[Any, Any]]) -> None:
+        """Show exactly these curves, each given as (x, y)."""
+        if list(curves) != list(self._lines):
+            self._relabel(list(curves))
+        for label, (x, y) in curves.items():
+            self._lines[label].set_data(x, y)
+            self._lines[label].set_marker("." if len(x) <= 30 else "")
+        self.axes.relim()
+        self.axes.autoscale()
+
+    def draw_histories(self, runs: Mapping[str, Columns], y: str, x: str = "iteration") -> None:
+        """Show column `y` of each run against its column `x`, on a log axis if it can be."""
+        curves = {label: _columns(history, x, y) for label, history in runs.items()}
+        logarithmic = any((values > 0).any() for _, values in curves.values())
+        if logarithmic:
+            curves = {k: (u, np.where(v > 0, v, math.nan)) for k, (u, v) in curves.items()}
+        self.axes.set_yscale("linear")  # the old limits may not suit a log axis
+        self.draw(curves)
+        self.axes.set_yscale("log" if logarithmic else "linear")
+        self.axes.set(xlabel=_title(x), ylabel=_title(y))
+
+    def _relabel(self, labels: Sequence[str]) -> None:
+        for line in self._lines.values():
+            line.remove()
+        if (legend := self.axes.get_legend()) is not None:
+            legend.remove()
+        self._lines = {
+            label: self.axes.plot([], [], color=f"C{k}", ls=_DASHES[k // _COLOURS % 3], lw=1.4)[0]
+            for k, label in enumerate(labels)
+        }
+        if not labels:
+            return
+        legend = self.axes.legend(
+            self._lines.values(),
+            ["-"] * len(labels),
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            ncols=math.ceil(len(labels) / _LEGEND_ROWS),
+            frameon=False,
+            fontsize=8,
+        )
+        # Set afterwards, so that neither "$" nor a leading "_" has a meaning.
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set(text=_shortened(label), parse_math=False)
+
+
+def _columns(history: Columns, x: str, y: str) -> tuple[np.ndarray, np.ndarray]:
+    if x not in history or y not in history:
+        return np.empty(0), np.empty(0)
+    across, up = (np.asarray(history[name], dtype=float) for name in (x, y))
+    rows = min(len(across), len(up))  # a running solver may add a row in between
+    return across[:rows], np.where(np.isfinite(up[:rows]), up[:rows], math.nan)
+
+
+def _title(column: str) -> str:
+    return _TITLES.get(column, column.replace("_", " "))
+
+
+def _shortened(label: str) -> str:
+    half = _LONGEST_LABEL // 2
+    return label if len(label) <= _LONGEST_LABEL else f"{label[: half - 1]}…{label[-half:]}"
+
+
+def telling_column(history: Columns) -> str:
+    """The column that best shows how far a run is from its end."""
+    known = (c for c in ("gap", "residual") if c in history and np.isfinite(history[c]).any())
+    return next(known, "objective")
+
+
+def apply_colours(figure: "Figure", background: str, ink: str) -> None:
+    figure.set_facecolor(background)
+    for axes in figure.axes:
+        axes.set_facecolor(background)
+        axes.tick_params(which="both", colors=ink, labelsize=8)
+        axes.spines[:].set_color(ink)
+        legend = axes.get_legend()
+        for label in (axes.xaxis.label, axes.yaxis.label, axes.title):
+            label.set(color=ink, fontsize=9)
+        for text in legend.get_texts() if legend else ():
+            text.set_color(ink)
+
+
+def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
+    path = Path(path)
+    kind = path.suffix.lower().removeprefix(".")
+    if kind not in FIGURE_FORMATS:
+        raise ValueError(f"A figure cannot be saved as {path.name!r}. Use .png, .svg or .pdf.")
+    with atomic_path(path) as draft:
+        figure.savefig(draft, format=kind, dpi=150)
+
+
+def save_histories(runs: Mapping[str, Columns], path: str | os.PathLike[str]) -> None:
+    """Write a CSV table with a row for each iterate of each run."""
+    names = list(dict.fromkeys(name for history in runs.values() for name in history))
+    text = io.StringIO()
+    table = csv.DictWriter(text, ["run", *names])
+    table.writeheader()
+    for label, history in runs.items():
+        columns = {name: np.asarray(history[name]).tolist() for name in history}
+        for row in zip(*columns.values(), strict=False):
+            cells = {k: v for k, v in zip(columns, row, strict=True) if not math.isnan(v)}
+            table.writerow({"run": csv_text(label), **cells})
+    write_text(Path(path), text.getvalue())
+
+
+def csv_text(text: str) -> str:
+    """`text` as a cell that no spreadsheet takes for a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text

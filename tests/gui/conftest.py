@@ -1,0 +1,72 @@
+"""Fixtures for tests that open a real viewer. They need a display, or Xvfb."""
+
+import threading
+
+import napari
+import numpy as np
+import pytest
+from napari.settings import NapariSettings
+from napari.utils.notifications import notification_manager
+
+from napari_tvrestore.gui.jobs import running_jobs
+from napari_tvrestore.gui.lifetime import is_open
+
+
+@pytest.fixture(autouse=True)
+def _own_settings(monkeypatch):
+    """Start from napari's defaults, and leave the user's settings file alone."""
+    monkeypatch.setattr("napari.settings._SETTINGS", NapariSettings(config_path=None))
+    monkeypatch.setenv("NAPARI_CONFIG", "")
+
+
+@pytest.fixture
+def settle(qtbot):
+    """Call it to let every running job end and deliver its result."""
+    return lambda seconds=90: qtbot.waitUntil(lambda: not running_jobs(), timeout=seconds * 1000)
+
+
+@pytest.fixture
+def make_viewer(qtbot, settle):
+    """Makes viewers. Afterwards they are closed, and no job's thread may be left."""
+    made = []
+
+    def make(show=False):
+        made.append(napari.Viewer(show=show))
+        return made[-1]
+
+    yield make
+    for each in made:
+        if is_open(each):
+            each.close()
+    settle(30)
+    qtbot.wait(1)
+    assert not [thread for thread in threading.enumerate() if thread.name == "tvrestore-job"]
+
+
+@pytest.fixture
+def viewer(make_viewer):
+    return make_viewer()
+
+
+@pytest.fixture
+def open_widget(viewer):
+    """Opens one of the plugin's widgets by its name in the manifest."""
+    return lambda name: viewer.window.add_plugin_dock_widget("napari-tvrestore", name)[1]
+
+
+@pytest.fixture
+def notices(monkeypatch):
+    """The notifications so far, as "error: ...", "warning: ..." or "info: ..."."""
+    seen = []
+    monkeypatch.setattr(
+        notification_manager, "dispatch", lambda it: seen.append(f"{it.severity}: {it.message}")
+    )
+    return seen
+
+
+@pytest.fixture
+def noisy():
+    """A bright rectangle under Gaussian noise: 48 × 64, float32, about 0 to 1."""
+    image = np.zeros((48, 64), np.float32)
+    image[12:36, 20:50] = 1
+    return image + np.random.default_rng(0).normal(0, 0.1, image.shape).astype(np.float32)
