@@ -13,6 +13,7 @@ from ..model.parameters import parameter
 from ..model.penalties import TGV, AnisotropicTV, Profile, TVHessian
 from ..model.problem import Outline, Problem
 from .base import Iterate, Iterates, Run, Solver
+from .flat import is_flattened
 from .schedule import scheduled
 from .status import Status
 from .workspace import Workspace
@@ -45,6 +46,8 @@ class PrimalDual(Solver):
     def default_tol(self, outline: Outline) -> float:
         if isinstance(outline.penalty, TGV):
             return 3e-4  # its gap overstates the error more than the others' do
+        if isinstance(outline.penalty, TVHessian):
+            return 5e-5
         profile = outline.penalty.profile
         return 1e-4 if profile in (None, Profile()) else 2e-5
 
@@ -52,6 +55,11 @@ class PrimalDual(Solver):
         return 50_000
 
     def iterates(self, problem: Problem, run: Run) -> Iterates:
+        if is_flattened(problem):
+            mean = np.clip(problem.data.mean(dtype=np.float64), *problem.bounds)
+            flat = np.full_like(problem.data, mean)
+            yield Iterate(0, lambda: flat, problem.data_term(flat), residual=0.0, gap=0.0)
+
         data, (shift, _) = problem.data, problem.extremes
         unit = _working_unit(problem.span)
         form, numbers, floor = _formulate(problem, shift, unit)
@@ -83,7 +91,9 @@ class PrimalDual(Solver):
                     if space.dtype == np.float32:
                         space.widen()
                     elif relative < _DOUBLE_TOL:
-                        return Status("stalled", f"Rounding keeps the gap at {relative:.0e}. Raise tol.")
+                        return Status(
+                            "stalled", f"Rounding keeps the gap at {relative:.0e}. Raise tol."
+                        )
                 count = min(self._interval(done, data.size), run.max_iter - done)
                 space.advance(scheduled(form, numbers, problem.steps, done, count), run.checkpoint)
                 done += count

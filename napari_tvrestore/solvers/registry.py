@@ -19,7 +19,7 @@ for _module in pkgutil.iter_modules([str(Path(__file__).parent)]):
             if isinstance(_class, type) and issubclass(_class, Solver) and "name" in vars(_class):
                 SOLVERS[_class.name] = _class
 
-_AUTOMATIC = ("taut-string", "primal-dual", "admm")
+_AUTOMATIC = ("dynamic-programming", "primal-dual", "admm")
 
 
 def able_solvers(outline: Outline) -> list[str]:
