@@ -78,6 +78,7 @@ class _Job:
         self._recipes = split_channels(recipe, layout.channels)
         self._models = [model_of(each, layout) for each in self._recipes]
         self._count = layout.frames * layout.channels
+        self._recipe, self._shares = recipe, np.zeros(self._count)
         self.output = np.empty(layout.shape if self._count > 1 else 0, result_dtype(image.dtype))
         self.missing: list[int] = []
 
@@ -103,11 +104,22 @@ class _Job:
             self.output[index] = data
             return Part(index, channel, model.weight, 0, CANCELLED, History())
 
-        def observe(iterate: Iterate, history: History) -> None:
-            figures = iterate.iteration, iterate.objective, iterate.residual, iterate.gap
-            monitor.report(
-                Progress("solving", number, self._count, *figures, history, iterate.image)
+        def observe(iterate: Iterate, history: History, share: float) -> None:
+            self._shares[number] = max(self._shares[number], share)
+            progress = Progress(
+                stage="solving",
+                part=number,
+                parts=self._count,
+                iteration=iterate.iteration,
+                objective=iterate.objective,
+                residual=iterate.residual,
+                gap=iterate.gap,
+                history=history,
+                image=iterate.image,
+                fraction=float(self._shares.mean()),
+                recipe=self._recipe,
             )
+            monitor.report(progress)
 
         solution = solve(
             data,

@@ -4,11 +4,12 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
+from .recipe import Recipe
 from .solvers.base import Cancelled
 from .solvers.history import History
 
@@ -34,6 +35,10 @@ class Progress:
     """This part's history so far. It goes on growing."""
     image: Callable[[], np.ndarray] | None = None
     """Computes this part's current image. Call it during the callback only."""
+    fraction: float = math.nan
+    """An estimate of the share of the whole job that is done; NaN while choosing."""
+    recipe: Recipe | None = None
+    """With nothing left to "auto", once solving."""
 
 
 Callback = Callable[[Progress], Any]
@@ -58,7 +63,7 @@ class Monitor:
                 if not self.cancelled and self.callback(progress):
                     self.cancelled = True
                 # The image is dropped: between iterates it may be half updated.
-                self._latest = Progress(**(vars(progress) | {"image": None}))
+                self._latest = replace(progress, image=None)
                 self._due = time.monotonic() + _POLL_SECONDS
         if self.cancelled:
             raise Cancelled

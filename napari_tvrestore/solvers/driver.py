@@ -14,8 +14,11 @@ from .history import History
 from .registry import automatic_solver, require_able
 from .status import CANCELLED, Status
 
-Observer = Callable[[Iterate, History], None]
-"""Sees each iterate with the clock stopped, and may raise `Cancelled`."""
+Observer = Callable[[Iterate, History, float], None]
+"""Sees each iterate and the estimated share of the run that is done, with the clock stopped.
+
+It may raise `Cancelled`.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +60,10 @@ def drive(problem: Problem, solver: Solver, run: Run, observe: Observer | None =
                     first_residual = iterate.residual
                 last = iterate
                 history._append(_row(iterate, seconds))
+                measure, error = _error(iterate, first_residual)
                 if observe is not None:
-                    observe(iterate, history)
-                status = _verdict(iterate, first_residual, run)
+                    observe(iterate, history, _share_done(iterate.iteration, error, run))
+                status = _verdict(iterate.iteration, measure, error, run)
                 if status is None:
                     run.checkpoint()
         except StopIteration as stop:
@@ -84,17 +88,27 @@ def _row(iterate: Iterate, seconds: float) -> dict[str, float]:
     }
 
 
-def _verdict(iterate: Iterate, first_residual: float, run: Run) -> Status | None:
+def _error(iterate: Iterate, first_residual: float) -> tuple[str, float]:
+    """The name and value of what `tol` is compared with."""
     if iterate.error is not None:
-        measure, error = "method's error measure", iterate.error
-    elif not math.isnan(iterate.gap):
-        measure, error = "relative duality gap", iterate.gap
-    else:
-        measure = "residual, relative to its start,"
-        error = iterate.residual / first_residual if first_residual else 0.0
+        return "method's error measure", iterate.error
+    if not math.isnan(iterate.gap):
+        return "relative duality gap", iterate.gap
+    fall = iterate.residual / first_residual if first_residual else 0.0
+    return "residual, relative to its start,", fall
+
+
+def _share_done(iteration: int, error: float, run: Run) -> float:
+    if error <= run.tol:
+        return 1.0
+    digits = math.log(error) / math.log(run.tol) if error < 1 else 0.0
+    return min(max(iteration / run.max_iter, digits**2), 1.0)  # the first digits come fastest
+
+
+def _verdict(iteration: int, measure: str, error: float, run: Run) -> Status | None:
     if error <= run.tol:
         return Status("converged", f"The {measure} fell to {error:.1e} (tol={run.tol:g}).")
-    if iterate.iteration >= run.max_iter:
+    if iteration >= run.max_iter:
         return Status(
             "iteration-limit",
             f"Stopped at max_iter={run.max_iter} with the {measure} at {error:.1e}, above "

@@ -42,11 +42,11 @@ def solve(
             u = np.clip(u, *model.bounds)
         return u if missing is None else np.where(missing, np.nan, u)
 
-    def relay(iterate: Iterate, history: History) -> None:
+    def relay(iterate: Iterate, history: History, share: float) -> None:
         assert observe is not None
         blur, unknown = problem.blur, iterate.image
         crop = unknown if blur is None else lambda: blur.crop(unknown())
-        observe(replace(iterate, image=lambda: finish(crop())), history)
+        observe(replace(iterate, image=lambda: finish(crop())), history, share)
 
     solver = solver or automatic_solver(problem.outline)
     solution = drive(problem, solver, run, relay if observe else None)
