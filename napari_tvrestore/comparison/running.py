@@ -1,0 +1,225 @@
+"""Running several solvers on one resolved problem, and measuring them against its minimiser."""
+
+import math
+import warnings
+from collections import ChainMap
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import zip_longest
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..api import RestoreWarning
+from ..axes import Layout
+from ..images import as_floats, checked_image
+from ..memory import require_memory
+from ..pipeline import execute, thread_count
+from ..plan import resolve
+from ..progress import Callback, Monitor, Progress
+from ..recipe import Recipe, recipe_of, split_channels
+from ..result import Result
+from ..solvers.base import Cancelled, Run
+from ..solvers.history import History
+from ..solvers.registry import able_solvers
+from .entrants import common_recipe, labelled, outline_of
+from .table import Comparison, finite_range, root_mean_square
+
+_OFF = 1e-3  # of the image's range
+_NEWTON = "primal-dual-newton"
+_EFFORT = 4e9  # pixels times iterations that the fast denoiser may spend on the minimiser
+_BLUR_COST = 40  # of an iteration with a blur, against one without
+
+
+class Report(NamedTuple):
+    """How far a comparison has come. `solver` is None while the problem is being prepared."""
+
+    progress: Progress
+    solver: str | None = None
+    columns: Mapping[str, Any] = {}
+    """The solver's history so far, with the distances."""
+
+
+def compare(
+    image: Any,
+    solvers: Any,
+    weight: Any,
+    *,
+    reference: Any = None,
+    initial: Any = None,
+    threads: int | None = None,
+    callback: Callback | None = None,
+    **settings: Any,
+) -> Comparison:
+    """Solve one problem with each of several solvers.
+
+    Whatever is automatic is chosen once, for all. The problem is first solved to high accuracy,
+    and each history gains the columns "distance", the root mean square distance to that
+    solution, and "pixels_off", the number of pixels further from it than a thousandth of the
+    image's range. Neither measuring them nor compiling counts in "seconds".
+
+    Parameters
+    ----------
+    image : array
+    solvers : list of names or settings objects, or a dict of them by labels of your own
+        All must take the problem; if not, the error names a penalty that they share.
+    weight : number, "auto" or "discrepancy"
+    reference : array
+        A clean image. It adds the column "error" to the histories, and the PSNR to the table.
+    initial, threads, callback, **settings
+        As for `restore`. Without `tol` and `max_iter` each solver keeps its own. A cancelled
+        comparison holds the solvers that had started.
+
+    Returns
+    -------
+    Comparison
+        A dict of a `Result` for each solver's name. Print it for a table.
+
+    References
+    ----------
+    Chan, Golub and Mulet, "A nonlinear primal-dual method for total variation-based image
+    restoration", Figures 5.6 to 5.8.
+
+    Examples
+    --------
+    >>> results = compare([0.0, 1.0, 9.0, 10.0], ["active-set", "primal-dual"], weight=2)
+    >>> results["active-set"].image.round(3)
+    array([1.5, 1.5, 8.5, 8.5])
+    """
+    if "solver" in settings:
+        raise ValueError("compare takes a list, solvers, and no solver.")
+    Monitor(callback)  # refuses what cannot be called
+    comparison = run_comparison(
+        image,
+        solvers,
+        recipe_of(settings | {"weight": weight}),
+        reference=reference,
+        initial=initial,
+        threads=threads,
+        callback=lambda report: callback is not None and callback(report.progress),
+    )
+    for message in warnings_of(comparison):
+        warnings.warn(message, RestoreWarning, stacklevel=2)
+    return comparison
+
+
+def run_comparison(
+    image: Any,
+    solvers: Any,
+    recipe: Recipe,
+    *,
+    reference: Any = None,
+    initial: Any = None,
+    threads: int | None = None,
+    callback: Callable[[Report], Any] = lambda report: False,
+) -> Comparison:
+    """`compare` for the widget and the command: no warnings are issued, and more is reported."""
+    image, entrants = checked_image(image), labelled(solvers)
+    layout = Layout.of(image.shape, recipe.axes, recipe.spacing)
+    recipe = common_recipe(replace(recipe, solver="auto"), layout, entrants)
+    require_memory(layout, np.dtype(np.float64), recipe)
+    comparison = Comparison()
+    if reference is not None:
+        comparison.reference = _checked_reference(reference, layout)
+    image, threads = as_floats(image), thread_count(threads)
+
+    preparation = Monitor(lambda _: callback(Report(Progress())))
+
+    def prepare(recipe: Recipe, image: np.ndarray = image, start: Any = None) -> Result:
+        result = execute(image, recipe, initial=start, threads=threads, callback=preparation.report)
+        preparation.checkpoint()
+        return result
+
+    try:
+        problem = resolve(image, recipe, Run(threads, preparation.checkpoint))
+        recipes = {
+            label: replace(problem, solver=solver, tol=recipe.tol, max_iter=recipe.max_iter)
+            for label, solver in entrants.items()
+        }
+        for each in recipes.values():  # loads or compiles the kernels, off the clock
+            prepare(replace(each, max_iter=2), start=initial)
+        comparison.minimiser = prepare(_accurate(problem, layout), image.astype(np.float64))
+    except Cancelled:
+        return comparison
+
+    for label, each in recipes.items():
+        gauge = _Gauge(label, image, layout, comparison, callback)
+        result = execute(image, each, initial=initial, threads=threads, callback=gauge.observe)
+        comparison[label] = gauge.annotated(result)
+        if result.status.code == "cancelled":
+            break
+    return comparison
+
+
+def warnings_of(comparison: Comparison) -> list[str]:
+    """What holds for the image is said once; what holds for a solver, with its name."""
+    shared = [] if comparison.minimiser is None else comparison.minimiser.warnings
+    everywhere = [m for m in shared if all(m in each.warnings for each in comparison.values())]
+    return everywhere * bool(comparison) + [
+        f"{label}: {message}"
+        for label, result in comparison.items()
+        for message in result.warnings
+        if message not in everywhere
+    ]
+
+
+def _checked_reference(reference: Any, layout: Layout) -> np.ndarray:
+    reference = checked_image(reference, "reference")
+    if tuple(reference.shape) != layout.shape:
+        raise ValueError(
+            f"The reference has shape {reference.shape}; it must have the image's, {layout.shape}."
+        )
+    return as_floats(reference)
+
+
+def _accurate(problem: Recipe, layout: Layout) -> Recipe:
+    """The recipe that comes as near the minimiser as is affordable."""
+    outlines = [outline_of(each, layout) for each in split_channels(problem, layout.channels)]
+    if all(_NEWTON in able_solvers(outline) and not outline.blurred for outline in outlines):
+        return replace(problem, solver=_NEWTON, tol=1e-12, max_iter=100)
+    cost = math.prod(layout.part_shape) * (_BLUR_COST if problem.psf is not None else 1)
+    most = 3000 if problem.psf is not None else 100_000
+    iterations = min(max(round(_EFFORT / cost), most // 10), most)
+    return replace(problem, solver="auto", tol=1e-12, max_iter=iterations)
+
+
+class _Gauge:
+    """Measures each iterate of one solver. The driver stops the clock meanwhile."""
+
+    def __init__(
+        self,
+        label: str,
+        image: np.ndarray,
+        layout: Layout,
+        comparison: Comparison,
+        callback: Callable[[Report], Any],
+    ) -> None:
+        assert comparison.minimiser is not None
+        self._label, self._callback = label, callback
+        self._minimiser, self._reference = comparison.minimiser.image, comparison.reference
+        self._indices = [index for _, index in layout.parts()]
+        self._limits = [_OFF * finite_range(image[index]) for index in self._indices]
+        names = ["distance", "pixels_off"] + ["error"] * (self._reference is not None)
+        self._columns: list[dict[str, Any]] = [{n: [] for n in names} for _ in self._indices]
+
+    def observe(self, progress: Progress) -> Any:
+        index, columns = self._indices[progress.part], self._columns[progress.part]
+        if progress.image is not None:
+            image = progress.image()
+            difference = image - self._minimiser[index]
+            columns["distance"].append(root_mean_square(difference))
+            off = np.abs(difference) > self._limits[progress.part]
+            columns["pixels_off"].append(np.count_nonzero(off))
+            if self._reference is not None:
+                columns["error"].append(root_mean_square(image - self._reference[index]))
+        history: Any = progress.history
+        return self._callback(Report(progress, self._label, ChainMap(columns, history)))
+
+    def annotated(self, result: Result) -> Result:
+        parts = []
+        for part, measured in zip(result.parts, self._columns, strict=True):
+            columns, history = part.history.to_dict() | measured, History()
+            for row in zip_longest(*columns.values(), fillvalue=math.nan):
+                history._append(dict(zip(columns, row, strict=True)))
+            parts.append(replace(part, history=history))
+        return replace(result, parts=tuple(parts))
