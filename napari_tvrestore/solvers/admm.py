@@ -1,0 +1,73 @@
+"""The fast deblurring solver: ADMM whose linear system a Fourier transform solves."""
+
+import itertools
+import math
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from ..model.parameters import parameter
+from ..model.problem import Outline, Problem
+from .base import Iterate, Iterates, Run, Solver
+
+_FLOAT32_TOL = 2e-5  # smaller tolerances need float64
+_THREADED_PIXELS = 2**15
+
+
+@dataclass(frozen=True)
+class ADMM(Solver):
+    """The alternating direction method of multipliers, with four transforms an iteration.
+
+    The data term, each norm of the penalty and the bounds are split off, each with a penalty
+    parameter that adapts itself. The residual is that of the optimality conditions, primal and
+    dual together. `tol` is its fall from the value at the data, wherever the solver starts.
+    """
+
+    name: ClassVar[str] = "admm"
+    summary: ClassVar[str] = "Deblurs fast, with any penalty, noise model, bounds and boundary."
+    source: ClassVar[str] = (
+        'Almeida and Figueiredo, "Deconvolving images with unknown boundaries using the '
+        'alternating direction method of multipliers"'
+    )
+    check_every: int = parameter(10, "Iterations between reports and tests of tol.", int, low=1)
+
+    def objection(self, outline: Outline) -> str | None:
+        return None if outline.blurred else "only deblurs, so it needs a psf"
+
+    def default_tol(self, outline: Outline) -> float:
+        """Tighter for small images: more of them is border, and iterations cost little."""
+        return min(max(math.prod(outline.shape) / 2**23, 1e-4), 2e-3)
+
+    def default_max_iter(self, outline: Outline) -> int:
+        return 5000
+
+    def iterates(self, problem: Problem, run: Run) -> Iterates:
+        from .admm_state import State
+
+        assert problem.blur is not None
+        dtype = problem.data.dtype if run.tol >= _FLOAT32_TOL else np.dtype(np.float64)
+        threaded = run.threads > 1 and math.prod(problem.blur.grid) >= _THREADED_PIXELS
+        workers = run.threads // 2 if threaded else 1  # for each of a step's two branches
+        with ThreadPoolExecutor(1, "tvrestore-admm") if threaded else nullcontext() as pool:
+            first = None
+            if problem.initial is not None:
+                first = State(replace(problem, initial=None), dtype).advance(True, pool, workers)
+            state = State(problem, dtype)
+            for iteration in itertools.count():
+                report = iteration % self.check_every == 0 or iteration == run.max_iter
+                residual = state.advance(report, pool, workers)
+                first = residual if first is None else first
+                if report:
+                    u = state.snapshot()
+                    yield Iterate(
+                        iteration,
+                        state.image(u),
+                        state.objective(u, run.threads if threaded else 1),
+                        residual * problem.span,
+                        error=residual / first if first else residual,
+                    )
+                run.checkpoint()
+        raise AssertionError("the driver ends the run")
