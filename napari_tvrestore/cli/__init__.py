@@ -1,0 +1,62 @@
+"""The ``tvrestore`` command."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from .. import __version__
+from .console import say
+
+_COMMANDS = {
+    "run": "Denoise or deblur files, folders or patterns.",
+    "compare": "Run several solvers on one image, and compare them.",
+    "demo": "Restore a sample image, in napari or into a figure.",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        say(f"error: {message}. See {self.prog} --help.")
+        raise SystemExit(2)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status: 1 after an error, 2 for a wrong command."""
+    argv = list(sys.argv[1:] if argv is None else argv)
+    try:
+        args = _parser(argv).parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            return int(args.run(args))
+    except KeyboardInterrupt:
+        say("Interrupted.")
+        return 130
+    except Exception as error:
+        from ..files.batch import error_line
+
+        if os.environ.get("TVRESTORE_TRACEBACK"):
+            raise
+        say(f"error: {error_line(error)}")
+        return 1
+
+
+def _parser(argv: list[str]) -> argparse.ArgumentParser:
+    """Only the chosen command's module is imported, so that help and errors come at once."""
+    description = "Total-variation denoising and deconvolution of microscopy images."
+    parser = _Parser(prog="tvrestore", description=description, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"tvrestore {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if argv[:1] == [name]:
+            module = import_module(f".{name}", __name__)
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser

@@ -1,0 +1,154 @@
+"""Fitting settings to a file: what is given outright, then the file's word, then the recipe's."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from ..axes import CHANNEL, OTHER, SPATIAL, Layout
+from ..recipe import Recipe, recipe_of
+from .metadata import Metadata
+
+_ROLES = {"Z": "depth", "T": "time", "C": "channels"}
+
+
+class Adapted(NamedTuple):
+    recipe: Recipe
+    metadata: Metadata
+    """For the output. It states what the file or the user said, never what was assumed."""
+    notes: list[str]
+
+
+def adapt(
+    shape: tuple[int, ...], metadata: Metadata, base: Recipe | None, settings: Mapping[str, Any]
+) -> Adapted:
+    """The recipe for an image with `metadata`, from a `base` recipe and explicit `settings`."""
+    base = base or Recipe()
+    recipe = recipe_of(base.settings() | {"axes": None, "spacing": None} | dict(settings))
+    notes: list[str] = []
+    if recipe.axes is None:
+        axes = _assumed_axes(shape, metadata.axes, base.axes, notes)
+        if not set(metadata.axes) & set(SPATIAL):  # a bare array: only Y and X go without saying
+            metadata = _renamed(metadata, "".join(a if a in "YXC" else OTHER for a in axes))
+    else:
+        axes = Layout.of(shape, recipe.axes).axes
+        metadata = _renamed(metadata, axes)
+    spacing = recipe.spacing
+    spatial = [axis for axis, letter in enumerate(axes) if letter in SPATIAL]
+    if spacing is None:
+        spacing = _assumed_spacing(shape, axes, metadata, base, notes)
+    elif len(spacing) == len(spatial):
+        sizes = dict(zip(spatial, spacing, strict=True))
+        spacing = tuple(sizes.get(axis, 1.0) for axis in range(len(axes)))
+    layout = Layout.of(shape, axes, spacing)
+    return Adapted(replace(recipe, axes=axes, spacing=layout.spacing), metadata, notes)
+
+
+def _assumed_axes(shape: tuple[int, ...], stated: str, tuned: str | None, notes: list[str]) -> str:
+    """`stated`, with a role for each long axis of which the file says nothing."""
+    axes = list(stated)
+    unknown = [axis for axis, letter in enumerate(stated) if letter == OTHER and shape[axis] > 1]
+    agrees = tuned is not None and len(tuned) == len(stated)
+    if tuned and agrees and all(a in (OTHER, b) for a, b in zip(stated, tuned, strict=True)):
+        assumed = [axis for axis in unknown if tuned[axis] not in "YX"]
+        if assumed:
+            notes.append(
+                f"The file does not name all its axes, so they were taken as {tuned}, as in the "
+                "recipe. --axes changes that."
+            )
+        return tuned
+    if not set(stated) & set(SPATIAL):
+        if len(unknown) == 3 and shape[unknown[-1]] in (3, 4):
+            axes[unknown.pop()] = "C"
+            notes.append(
+                "The file does not name its axes, so the last was taken as channels. "
+                "--axes ZYX or --axes TYX changes that."
+            )
+        for letter in "XY"[: len(unknown)]:
+            axes[unknown.pop()] = letter
+        if "X" not in axes:
+            axes[-1] = "X"
+    elif tuned and (spare := _spare_letters(tuned, stated)) and len(spare) == len(unknown) > 1:
+        for axis, letter in zip(unknown, spare, strict=True):
+            axes[axis] = letter
+        notes.append(f"The axes were taken as {''.join(axes)}, after the recipe. See --axes.")
+        return "".join(axes)
+    if len(unknown) > 1 and "Z" not in axes:
+        example = "".join(axes)
+        for letter in ("TCZ" if len(unknown) > 2 else "TZ")[::-1]:
+            if letter not in example:
+                example = letter.join(example.rsplit(OTHER, 1))
+        raise ValueError(
+            f"The file does not say what the axes of its shape {shape} are. Name them, for "
+            f"example with --axes {example}: Z, Y and X are smoothed together, all others apart."
+        )
+    if len(unknown) == 1 and "Z" not in axes:
+        _assume_third(axes, unknown[0], shape, tuned, notes)
+    return "".join(axes)
+
+
+def _spare_letters(tuned: str, stated: str) -> list[str]:
+    """The recipe's named axes that the file lacks. Channels and colours count as one."""
+    taken = set(stated) | {OTHER} | (set(CHANNEL) if set(stated) & set(CHANNEL) else set())
+    return [letter for letter in tuned if letter not in taken]
+
+
+def _assume_third(
+    axes: list[str], axis: int, shape: tuple[int, ...], tuned: str | None, notes: list[str]
+) -> None:
+    """Depth, as `restore` assumes, unless the recipe was tuned without depth."""
+    role = "Z" if tuned is None or "Z" in tuned else OTHER if "T" in axes else "T"
+    other = "Z" if role != "Z" else OTHER if "T" in axes else "T"
+    axes[axis] = other
+    flag = f"--axes {''.join(axes)}"
+    axes[axis] = role
+    taken = "depth, and smoothed in 3-D" if role == "Z" else "frames, as the recipe has no depth"
+    notes.append(
+        f"The file does not say whether its axis of length {shape[axis]} is depth or time. It "
+        f"was taken as {taken}; {flag} takes it as {_ROLES.get(other, 'separate frames')}."
+    )
+
+
+def _renamed(metadata: Metadata, axes: str) -> Metadata:
+    """`metadata` with the user's `axes`. An axis whose role changes loses its calibration."""
+    letters, kept = "", []
+    for old, new in zip(metadata.axes, axes, strict=True):
+        # Q says only "do not smooth along it", and C for S changes nothing.
+        same = old not in axes and (new == OTHER or (old, new) == ("S", "C"))
+        letters += old if same else new
+        kept.append(same or old in (new, OTHER) or {old, new} <= set(SPATIAL))
+    if letters == metadata.axes:
+        return metadata
+    spacing, units, origin = (
+        tuple(value if keep else None for value, keep in zip(values, kept, strict=True))
+        for values in (metadata.spacing, metadata.units, metadata.origin)
+    )
+    display = metadata.display if all(kept) else {}
+    return replace(
+        metadata, axes=letters, spacing=spacing, units=units, origin=origin, display=display
+    )
+
+
+def _assumed_spacing(
+    shape: tuple[int, ...], axes: str, metadata: Metadata, base: Recipe, notes: list[str]
+) -> tuple[float, ...]:
+    """The file's voxel size. Where it has gaps, the recipe's proportions or cubes fill them."""
+    long = [a for a, n in zip(axes, shape, strict=True) if a in SPATIAL and n > 1]
+    stated = {a: size for a, size in zip(axes, metadata.voxel_size(), strict=True) if size}
+    stated = {letter: stated[letter] for letter in long if letter in stated}
+    tuned = dict(
+        zip(base.axes or axes[-len(base.spacing or ()) :], base.spacing or (), strict=False)
+    )
+    if not all(tuned.get(letter) for letter in long):
+        tuned = dict.fromkeys(long, 1.0)
+    anchor = next(reversed(stated), None)
+    factor = 1.0 if anchor is None else stated[anchor] / tuned[anchor]
+    sizes = {letter: factor * tuned[letter] for letter in long} | stated
+    gaps = [letter for letter in long if letter not in stated]
+    uneven = len({tuned[letter] for letter in long}) > 1
+    if gaps and (uneven or ("Z" in gaps and len(long) > 1)):
+        taken = "the recipe's proportions" if uneven else "equal sides"
+        notes.append(
+            f"The file gives no voxel size along {', '.join(gaps)}, so voxels were taken to have "
+            f"{taken}. --spacing changes that."
+        )
+    return tuple(sizes.get(letter, 1.0) for letter in axes)
