@@ -42,6 +42,11 @@ class Form(NamedTuple):
     def is_first_order(self) -> bool:
         return self.kind not in ("hessian", "tgv")
 
+    @property
+    def is_kinked(self) -> bool:
+        """Whether it is plain or anisotropic TV, whose minimisers have flat regions."""
+        return self.kind in ("tv", "anisotropic") and not self.lifted
+
     def fields(self) -> list[list[int]]:
         """The numbers of the fields p, q, w and extrapolated w."""
         second = 0 if self.is_first_order else self.ndim * (self.ndim + 1) // 2

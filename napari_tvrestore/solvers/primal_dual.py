@@ -13,12 +13,13 @@ from ..model.parameters import parameter
 from ..model.penalties import TGV, AnisotropicTV, Profile, TVHessian
 from ..model.problem import Outline, Problem
 from .base import Iterate, Iterates, Run, Solver
+from .coarse import start_from_coarse
 from .flat import is_flattened
 from .schedule import scheduled
 from .status import Status
+from .team import Team
 from .workspace import Workspace
 
-_WORK_BETWEEN_CHECKS = 2**29  # pixels times iterations: a fraction of a second
 _SINGLE_TOL, _DOUBLE_TOL = 2e-6, 1e-13  # gaps below which rounding may dominate
 
 
@@ -68,7 +69,8 @@ class PrimalDual(Solver):
             initial = np.clip(data if initial is None else initial, *problem.bounds)
         dtype = np.float64 if run.tol < _SINGLE_TOL else data.dtype
 
-        with closing(Workspace(form, data.shape, problem.steps, dtype, run.threads)) as space:
+        with closing(Team(run.threads)) as team:
+            space = Workspace(form, data.shape, problem.steps, dtype, team)
 
             def image() -> np.ndarray:
                 u = np.empty_like(data)
@@ -87,19 +89,28 @@ class PrimalDual(Solver):
                 # Strong convexity makes √(2·gap) a bound on the distance to the minimiser.
                 distance = math.sqrt(2 * gap) * unit
                 yield Iterate(done, image, objective * unit**2, distance, relative)
+                if done == 0 and problem.initial is None and form.is_kinked:
+                    start_from_coarse(space, numbers, problem.steps, run)
                 if stall.sees(done, relative):
                     if space.dtype == np.float32:
                         space.widen()
                     elif relative < _DOUBLE_TOL:
-                        return Status(
-                            "stalled", f"Rounding keeps the gap at {relative:.0e}. Raise tol."
-                        )
-                count = min(self._interval(done, data.size), run.max_iter - done)
+                        message = f"Rounding keeps the gap at {relative:.0e}. Raise tol."
+                        return Status("stalled", message)
+                count = self.check_every or _next_check(done, relative / run.tol)
+                count = min(count, run.max_iter - done)
                 space.advance(scheduled(form, numbers, problem.steps, done, count), run.checkpoint)
                 done += count
 
-    def _interval(self, done: int, pixels: int) -> int:
-        return self.check_every or max(2, min(max(8, done // 6), _WORK_BETWEEN_CHECKS // pixels))
+
+def _next_check(done: int, excess: float) -> int:
+    """Iterations until the gap, `excess` times too large, may have met the tolerance.
+
+    It falls at best with about the fourth power of the count. The history gets an entry at
+    least whenever the count has doubled.
+    """
+    hopeful = done * (min(excess, 16) ** 0.25 - 1)
+    return min(max(8, done // 12, round(hopeful)), 1024)
 
 
 class _StallWatch:

@@ -1,0 +1,33 @@
+"""The threads of one run."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+
+class Team:
+    """The calling thread and up to `size` − 1 others, started when first needed."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._pool = ThreadPoolExecutor(size - 1, "tvrestore") if size > 1 else None
+
+    def share(self, work: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+        """Return `work` of each task."""
+        if self._pool is None or len(tasks) < 2:
+            return [work(task) for task in tasks]
+        others = [self._pool.submit(work, task) for task in tasks[1:]]
+        return [work(tasks[0]), *(other.result() for other in others)]
+
+    def join_in(self, work: Callable[[], None], count: int) -> None:
+        """Call `work`, which shares itself out and returns when all is done, on `count` threads."""
+        if self._pool is not None:
+            for _ in range(count - 1):
+                self._pool.submit(work)
+        work()
+
+    def close(self) -> None:
+        """End the threads. Later work is done by the caller alone."""
+        if self._pool is not None:
+            self._pool.shutdown()
+            self._pool = None
