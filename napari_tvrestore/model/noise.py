@@ -1,16 +1,37 @@
 """Noise models."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from .parameters import Parameters, parameter
 
+_CORRELATION = (
+    "For each spatial axis, the noise's correlation between pixels 1, 2, ... apart; "
+    "empty if they are independent."
+)
+_NOTABLE_CORRELATION = 0.2
+
 
 @dataclass(frozen=True)
 class Noise(Parameters):
     """How a pixel's value scatters about its mean."""
+
+    if TYPE_CHECKING:  # each model declares it as its last field
+
+        @property
+        def correlation(self) -> tuple[tuple[float, ...], ...]: ...
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        by_axis = tuple(lags if isinstance(lags, tuple) else (lags,) for lags in self.correlation)
+        if len(by_axis) > 3 or any(isinstance(lag, tuple) for lags in by_axis for lag in lags):
+            raise ValueError(
+                "correlation must hold a number, or a list of numbers, for each spatial axis, "
+                f"as in (0.6, 0.6); got {self.correlation!r}."
+            )
+        object.__setattr__(self, "correlation", by_axis)
 
     @property
     def is_complete(self) -> bool:
@@ -24,6 +45,12 @@ class Noise(Parameters):
         """The model in a few plain words, for a status line."""
         raise NotImplementedError
 
+    def _graininess(self) -> str:
+        nearest = max((lags[0] for lags in self.correlation if lags), default=0.0)
+        return (
+            f", neighbours correlated by {nearest:.1f}" if nearest >= _NOTABLE_CORRELATION else ""
+        )
+
 
 @dataclass(frozen=True)
 class Gaussian(Noise):
@@ -32,6 +59,7 @@ class Gaussian(Noise):
     name: ClassVar[str] = "gaussian"
     summary: ClassVar[str] = "The same noise at every brightness."
     sigma: float | None = parameter(None, "The noise's standard deviation.", low=0)
+    correlation: tuple[tuple[float, ...], ...] = parameter((), _CORRELATION, tuple, low=-1, high=1)
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
         assert self.sigma is not None
@@ -40,14 +68,16 @@ class Gaussian(Noise):
     def describe(self) -> str:
         if self.sigma is None:
             return "Even noise, of a level to be estimated"
-        return f"Even noise, σ = {_short(self.sigma)}" if self.sigma else "No noise"
+        if self.sigma == 0:
+            return "No noise"
+        return f"Even noise, σ = {_short(self.sigma)}{self._graininess()}"
 
 
 @dataclass(frozen=True)
 class PoissonGaussian(Noise):
     """value = gain·photons + offset + Gaussian noise of standard deviation `read_noise`.
 
-    With `gain` left at None, all three are estimated from the image.
+    With `gain` left at None, everything is estimated from the image.
     """
 
     name: ClassVar[str] = "poisson"
@@ -55,6 +85,7 @@ class PoissonGaussian(Noise):
     gain: float | None = parameter(None, "Intensity units for each photon.", positive=True)
     offset: float = parameter(0.0, "The value recorded with no light.")
     read_noise: float = parameter(0.0, "The standard deviation with no light.", low=0)
+    correlation: tuple[tuple[float, ...], ...] = parameter((), _CORRELATION, tuple, low=-1, high=1)
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
         assert self.gain is not None
@@ -63,7 +94,10 @@ class PoissonGaussian(Noise):
     def describe(self) -> str:
         if self.gain is None:
             return "Photon noise, of a gain to be estimated"
-        return f"Photon noise, {_short(self.gain)} per photon above {_short(self.offset)}"
+        level = f"gain {_short(self.gain)}, offset {_short(self.offset)}"
+        if self.read_noise:
+            level += f", read noise {_short(self.read_noise)}"
+        return f"Photon noise, {level}{self._graininess()}"
 
 
 def _short(value: float) -> str:
