@@ -38,8 +38,8 @@ def new_figure(width: float = 7.0, height: float = 4.0) -> "Figure":
 class Curves:
     """Labelled lines on one pair of axes. Drawing again moves the lines that are there."""
 
-    def __init__(self, axes: "Axes") -> None:
-        self.axes = axes
+    def __init__(self, axes: "Axes", legend: bool = True) -> None:
+        self.axes, self._has_legend = axes, legend
         self._lines: dict[str, Line2D] = {}
         axes.grid(alpha=0.2)
         axes.spines[["top", "right"]].set_visible(False)
@@ -74,7 +74,7 @@ class Curves:
             label: self.axes.plot([], [], color=f"C{k}", ls=_DASHES[k // _COLOURS % 3], lw=1.4)[0]
             for k, label in enumerate(labels)
         }
-        if not labels:
+        if not (labels and self._has_legend):
             return
         legend = self.axes.legend(
             self._lines.values(),
@@ -103,8 +103,7 @@ def _title(column: str) -> str:
 
 
 def _shortened(label: str) -> str:
-    half = _LONGEST_LABEL // 2
-    return label if len(label) <= _LONGEST_LABEL else f"{label[: half - 1]}…{label[-half:]}"
+    return label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 5]}…{label[-4:]}"
 
 
 def telling_column(history: Columns) -> str:
@@ -126,12 +125,19 @@ def apply_colours(figure: "Figure", background: str, ink: str) -> None:
             text.set_color(ink)
 
 
-def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
-    path = Path(path)
+def figure_format(path: Path) -> str:
+    """The format that `path` asks for. Refuses a path at which no figure can be saved."""
     kind = path.suffix.lower().removeprefix(".")
     if kind not in FIGURE_FORMATS:
         raise ValueError(f"A figure cannot be saved as {path.name!r}. Use .png, .svg or .pdf.")
-    with atomic_path(path) as draft:
+    if not path.parent.is_dir():
+        raise ValueError(f"The folder {str(path.parent)!r} does not exist. Create it first.")
+    return kind
+
+
+def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
+    kind = figure_format(Path(path))
+    with atomic_path(Path(path)) as draft:
         figure.savefig(draft, format=kind, dpi=150)
 
 

@@ -139,15 +139,15 @@ def _with_parameters(setting: str, chosen: Any, values: Mapping[str, Any]) -> An
         chosen = [chosen] * count
     built = []
     for channel, each in enumerate(chosen):
-        each = able[0] if each == "auto" and len(able) == 1 else each
-        each = each if each == "auto" else build(setting, each, classes)
-        if each == "auto" or each.name not in able:
+        if each == "auto" and len(able) == 1:
+            each = able[0]
+        owner = None if each == "auto" else build(setting, each, classes)
+        if owner is None or owner.name not in able:
             remedy = f"Give --{setting} {' or '.join(able)}." if able else "Leave one out."
-            raise ValueError(
-                f"{flags} does not suit the {setting} {getattr(each, 'name', each)}. {remedy}"
-            )
-        own = {key: _for_channel(each, key, values[key], channel, count) for key in values}
-        built.append(replace(each, **own))
+            name = "auto" if owner is None else owner.name
+            raise ValueError(f"{flags} does not suit the {setting} {name}. {remedy}")
+        own = {key: _for_channel(owner, key, values[key], channel, count) for key in values}
+        built.append(replace(owner, **own))
     return built
 
 

@@ -36,8 +36,8 @@ class Report(NamedTuple):
 
     progress: Progress
     solver: str | None = None
-    columns: Mapping[str, Any] = {}
-    """The solver's history so far, with the distances."""
+    histories: Mapping[str, Mapping[str, Any]] = {}
+    """Of the solvers so far, the running one included, with their distances."""
 
 
 def compare(
@@ -197,6 +197,7 @@ class _Gauge:
         assert comparison.minimiser is not None
         self._label, self._callback = label, callback
         self._minimiser, self._reference = comparison.minimiser.image, comparison.reference
+        self._earlier = {name: result.history for name, result in comparison.items()}
         self._indices = [index for _, index in layout.parts()]
         self._limits = [_OFF * finite_range(image[index]) for index in self._indices]
         names = ["distance", "pixels_off"] + ["error"] * (self._reference is not None)
@@ -213,7 +214,8 @@ class _Gauge:
             if self._reference is not None:
                 columns["error"].append(root_mean_square(image - self._reference[index]))
         history: Any = progress.history
-        return self._callback(Report(progress, self._label, ChainMap(columns, history)))
+        histories = self._earlier | {self._label: ChainMap(columns, history)}
+        return self._callback(Report(progress, self._label, histories))
 
     def annotated(self, result: Result) -> Result:
         parts = []

@@ -1,10 +1,16 @@
 """The outcome of a comparison, and its table."""
 
+import csv
+import io
 import math
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..atomic import write_text
+from ..plots import csv_text
 from ..result import Result
 
 _FORMATS = {
@@ -75,6 +81,28 @@ def cells(rows: list[dict[str, Any]]) -> list[list[str]]:
         [_HEADINGS.get(key, key) for key in rows[0]],
         *([format(value, _FORMATS.get(key, "")) for key, value in row.items()] for row in rows),
     ]
+
+
+def save_table(comparison: Comparison, path: str | os.PathLike[str]) -> None:
+    """Write the table as CSV, with every digit."""
+    rows, text = comparison.table(), io.StringIO()
+    writer = csv.DictWriter(text, rows[0] if rows else [])
+    writer.writeheader()
+    writer.writerows(row | {"solver": csv_text(row["solver"])} for row in rows)
+    write_text(Path(path), text.getvalue())
+
+
+def accuracy_note(comparison: Comparison) -> str:
+    """The weight, and how accurate the solution is from which distances are measured."""
+    best = comparison.minimiser
+    assert best is not None
+    gap, residuals = best.history["gap"][-1], best.history["residual"]
+    if math.isnan(gap):
+        accuracy = f"its residual down by {residuals[-1] / (residuals[0] or 1):.0e}"
+    else:
+        accuracy = f"a relative duality gap of {gap:.0e}"
+    weights = ", ".join(f"{weight:.4g}" for weight in np.atleast_1d(best.weight))
+    return f"Weight {weights}. Distances are to a solution with {accuracy}."
 
 
 def root_mean_square(values: np.ndarray) -> float:

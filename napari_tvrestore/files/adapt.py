@@ -118,14 +118,8 @@ def _renamed(metadata: Metadata, axes: str) -> Metadata:
         kept.append(same or old in (new, OTHER) or {old, new} <= set(SPATIAL))
     if letters == metadata.axes:
         return metadata
-    spacing, units, origin = (
-        tuple(value if keep else None for value, keep in zip(values, kept, strict=True))
-        for values in (metadata.spacing, metadata.units, metadata.origin)
-    )
-    display = metadata.display if all(kept) else {}
-    return replace(
-        metadata, axes=letters, spacing=spacing, units=units, origin=origin, display=display
-    )
+    renamed = metadata.picked(letters, [axis if keep else None for axis, keep in enumerate(kept)])
+    return renamed if all(kept) else replace(renamed, display={})
 
 
 def _assumed_spacing(

@@ -1,14 +1,14 @@
 """What an image file holds: its pixels, axes and calibration, and how it was made."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..axes import CHANNEL, SPATIAL
+from ..axes import SPATIAL
 from ..memory import require_bytes
 from ..recipe import Recipe
 from .units import MICROMETRES, unit_symbol
@@ -47,6 +47,14 @@ class Metadata:
         spacing, units = zip(*(scales.get(letter, (None, None)) for letter in axes), strict=True)
         return cls(axes, spacing, units, **others)
 
+    def picked(self, axes: str, sources: Sequence[int | None]) -> "Metadata":
+        """With new `axes`, each calibrated as the present axis that `sources` gives, if any."""
+        changes: dict[str, Any] = {
+            name: tuple(None if axis is None else getattr(self, name)[axis] for axis in sources)
+            for name in ("spacing", "units", "origin")
+        }
+        return replace(self, axes=axes, **changes)
+
     def scale(self, letter: str) -> tuple[float | None, str | None]:
         """The spacing and unit of the axis of that name, if there is one."""
         axis = self.axes.find(letter)
@@ -58,11 +66,6 @@ class Metadata:
             size * MICROMETRES.get(unit or "", 1.0) if size and letter in SPATIAL else size
             for letter, size, unit in zip(self.axes, self.spacing, self.units, strict=True)
         )
-
-    def names_for(self, shape: tuple[int, ...]) -> tuple[str, ...]:
-        """The channel names, if an image of `shape` has one channel for each."""
-        channels = math.prod(n for n, a in zip(shape, self.axes, strict=True) if a in CHANNEL)
-        return self.channel_names if len(self.channel_names) == channels else ()
 
 
 def _number(value: Any) -> float | None:

@@ -17,6 +17,7 @@ from .metadata import ImageFile, Metadata
 from .record import KEY, parse_record
 from .units import MICROMETRES, NAMES, SECONDS
 
+_RGB = ("FF0000", "00FF00", "0000FF", "FFFFFF")
 _COLOURS = ("00FF00", "FF00FF", "00FFFF", "FFFF00", "FF0000", "0000FF")
 
 
@@ -45,7 +46,7 @@ def open_zarr(path: Path) -> ImageFile:
         raise UnreadableFile(f"{path.name} is not a zarr store, or is an unfinished one.")
     node = zarr.open(path, mode="r")
     if isinstance(node, zarr.Array):
-        names = getattr(node.metadata, "dimension_names", None) or [""] * node.ndim
+        names: Any = getattr(node.metadata, "dimension_names", None) or [""] * node.ndim
         names = node.attrs.get("_ARRAY_DIMENSIONS", names)
         return ImageFile(path, (_wrap(path, node),), Metadata(_letters(names)))
     attributes: Any = node.attrs.asdict()
@@ -65,7 +66,7 @@ def open_zarr(path: Path) -> ImageFile:
     if record and "order" in record:  # undo what `stored_order` did
         order = tuple(record["order"])
         levels = [Rearranged(level, order) for level in levels]
-        metadata = _rearranged(metadata, order, record["axes"])
+        metadata = metadata.picked(record["axes"], order)
     return ImageFile(path, tuple(levels), metadata, record)
 
 
@@ -122,14 +123,6 @@ def _metadata(multiscale: Any, omero: Any) -> Metadata:
     )
 
 
-def _rearranged(metadata: Metadata, order: Sequence[int | None], axes: str) -> Metadata:
-    spacing, units, origin = (
-        tuple(None if axis is None else values[axis] for axis in order)
-        for values in (metadata.spacing, metadata.units, metadata.origin)
-    )
-    return Metadata(axes, spacing, units, metadata.channel_names, origin, display=metadata.display)
-
-
 def stored_order(axes: str, shape: Sequence[int]) -> dict[str, int | None]:
     """OME-Zarr's axes in its order, and which axis of the image each is; None adds one."""
     found = {letter.lower(): axis for axis, letter in enumerate(axes) if letter in "T" + SPATIAL}
@@ -175,7 +168,7 @@ def group_attributes(
     """
     from yaozarrs import v05
 
-    stored = _rearranged(metadata, list(order.values()), "".join(order).upper())
+    stored = metadata.picked("".join(order).upper(), list(order.values()))
     axes: list[dict[str, Any]] = []
     for name, unit in zip(order, stored.units, strict=True):
         kind = {"t": "time", "c": "channel", "q": None}.get(name, "space")
@@ -200,8 +193,7 @@ def group_attributes(
 
 
 def _channels(metadata: Metadata, ranges: Sequence[tuple[float, float]]) -> list[dict[str, Any]]:
-    palette = ("FF0000", "00FF00", "0000FF", "FFFFFF") if "S" in metadata.axes else _COLOURS
-    palette = palette if len(ranges) > 1 else ("FFFFFF",)
+    palette = ("FFFFFF",) if len(ranges) == 1 else _RGB if "S" in metadata.axes else _COLOURS
     names, colours = (
         values if len(values) == len(ranges) else [None] * len(ranges)
         for values in (metadata.channel_names, metadata.display.get("omero", ()))

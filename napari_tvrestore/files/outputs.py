@@ -17,7 +17,7 @@ DTYPES = ("float32", "same")
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of one image. After "cancelled" there is no output, and may be no recipe."""
+    """What became of one image. After "cancelled" there is no output, and no recipe."""
 
     target: Path
     status: Literal["done", "not-converged", "cancelled"]

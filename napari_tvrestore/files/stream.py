@@ -133,7 +133,7 @@ def stream(
                     write(draft, store.level(0), metadata, record)
                 store.discard()
     except Cancelled:
-        return Outcome(target, "cancelled", job and job.recipe, time.perf_counter() - began)
+        return Outcome(target, "cancelled", None, time.perf_counter() - began)
     return Outcome(target, status, job.recipe, time.perf_counter() - began, tuple(notes))
 
 

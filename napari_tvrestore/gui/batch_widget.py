@@ -96,9 +96,9 @@ class BatchWidget(Container):
             self._bar.start(work, self._finish, describe=_describe, on_progress=self._follow)
 
     def _follow(self, progress: BatchProgress) -> None:
-        self._list(list(progress.rows[len(self._rows) : progress.current]))
+        self._add_rows(list(progress.rows[len(self._rows) : progress.current]))
 
-    def _list(self, rows: list[Row]) -> None:
+    def _add_rows(self, rows: list[Row]) -> None:
         for each in rows:
             seconds = "" if each.seconds is None else f"{each.seconds:.1f}"
             status = each.status + " ⚠" * bool(each.messages and each.status != "failed")
@@ -108,7 +108,7 @@ class BatchWidget(Container):
             self.table.addTopLevelItem(item)
 
     def _finish(self, batch: Batch) -> None:
-        self._list(batch.rows[len(self._rows) :])
+        self._add_rows(batch.rows[len(self._rows) :])
         report = "" if batch.report is None else f" The report is {batch.report.name}."
         self.status.value = f"{batch.summary()}.{report}"
         failed = [number for number, each in enumerate(batch.rows) if each.status == "failed"]

@@ -7,7 +7,7 @@ from typing import Any
 from magicgui.widgets import Container, Label, PushButton
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from napari.utils.theme import get_theme
-from qtpy.QtCore import QSize, QTimer
+from qtpy.QtCore import QSize, Qt, QTimer
 from qtpy.QtWidgets import QSizePolicy
 
 from .. import plots
@@ -133,5 +133,7 @@ def convergence_dock(viewer: Any) -> ConvergenceDock:
     dock = find_convergence_dock(viewer)
     if dock is None:
         dock = ConvergenceDock(viewer)
-        unwrapped(viewer).window.add_dock_widget(dock, name=NAME, area="bottom")
+        frame = unwrapped(viewer).window.add_dock_widget(dock, name=NAME, area="bottom")
+        # Beside the widgets on the right, not under them: they need the window's full height.
+        frame.parent().setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
     return dock

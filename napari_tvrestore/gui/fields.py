@@ -7,9 +7,9 @@ from typing import Any
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Widget
 from qtpy.QtCore import QLocale, QPoint, Qt
 from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap, QPolygon
-from qtpy.QtWidgets import QComboBox, QFileDialog, QLineEdit, QMenu, QSizePolicy, QWidget
+from qtpy.QtWidgets import QComboBox, QFileDialog, QFrame, QLineEdit, QMenu, QScrollArea, QSizePolicy, QWidget
 
-_LABEL_WIDTH = 78
+_LABEL_WIDTH = 84
 
 
 class NumberField(LineEdit):
@@ -187,6 +187,17 @@ class Fold(Container):
     def expand(self, expanded: bool = True) -> None:
         self._toggle.text = f"{'▾' if expanded else '▸'} {self._title}"
         self._content.visible = expanded
+
+
+def scrolling(outer: Container, content: Widget) -> None:
+    """Put `content`, the first widget of `outer`, behind a scroll bar that shows when needed."""
+    area = QScrollArea()
+    area.setWidgetResizable(True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area.setWidget(content.native)
+    outer.native.layout().insertWidget(0, area, 1)
+    content.native.layout().addStretch()
 
 
 def ask_path(parent: QWidget, title: str, kinds: str, save_as: str | None = None) -> Path | None:

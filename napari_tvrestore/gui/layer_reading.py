@@ -1,5 +1,6 @@
 """A layer's pixels, and what is known of its axes and voxel size. Nothing here loads pixels."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,9 +9,9 @@ import numpy as np
 
 from ..axes import OTHER, SPATIAL
 from ..recipe import Recipe
-
-Region = tuple[slice, ...]
-"""A box of a layer: a slice with a start and a stop for each axis of its data."""
+from . import regions
+from .layer_source import describe_source
+from .regions import Region
 
 _NAMES = {
     "X": ("x", "col", "column", "columns", "width"),
@@ -49,14 +50,19 @@ def full_resolution(layer: Any) -> Any:
 
 
 def read_layer(layer: Any) -> LayerImage:
+    """What the layer says comes first, then what its source says, then guesses."""
     data = full_resolution(layer)
     shape = tuple(data.shape)
-    letters: list[str | None] = [
-        _letter(*a) for a in zip(layer.axis_labels, layer.units, strict=True)
-    ]
+    letters = [_letter(*axis) for axis in zip(layer.axis_labels, layer.units, strict=True)]
     spacing, unit = _calibration(layer)
     if layer.rgb:
         letters, spacing = [*letters, "S" if "C" in letters else "C"], (*spacing, 1.0)
+    source = describe_source(layer, shape)
+    if source is not None:
+        pairs = zip(letters, source.axes, strict=True)
+        letters = [own or (None if told in (OTHER, *letters) else told) for own, told in pairs]
+        if not unit and set(spacing) == {1}:
+            spacing, unit = source.spacing, source.unit
     axes, guessed = _filled(letters, shape)
     return LayerImage(data, axes, spacing, unit, guessed)
 
@@ -105,7 +111,7 @@ def _filled(known: list[str | None], shape: tuple[int, ...]) -> tuple[str, str]:
 
 
 def whole(layer: Any) -> Region:
-    return tuple(slice(0, n) for n in full_resolution(layer).shape)
+    return regions.whole(full_resolution(layer))
 
 
 def current_slice(viewer: Any, layer: Any) -> Region:
@@ -122,3 +128,17 @@ def displayed_axes(viewer: Any, layer: Any) -> list[int]:
     """The layer's axes that lie in the canvas. Its axes are the last of the viewer's."""
     extra = viewer.dims.ndim - layer.ndim
     return [axis - extra for axis in viewer.dims.order if axis >= extra][-viewer.dims.ndisplay :]
+
+
+def visible_region(viewer: Any, layer: Any) -> Region:
+    """What the canvas shows of the current slice, in pixels of the full resolution."""
+    region = list(current_slice(viewer, layer))
+    if viewer.dims.ndisplay == 2:
+        first, last = np.array(layer.corner_pixels)
+        factors = layer.downsample_factors[layer.data_level]
+        for axis in displayed_axes(viewer, layer):
+            start = max(int(first[axis] * factors[axis]), 0)
+            stop = min(math.ceil((last[axis] + 1) * factors[axis]), region[axis].stop)
+            if last[axis] > first[axis] and stop > start:  # else it has not been drawn yet
+                region[axis] = slice(start, stop)
+    return tuple(region)

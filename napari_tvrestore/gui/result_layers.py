@@ -7,7 +7,7 @@ from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
 
 from ..result import Result
-from .layer_reading import Region
+from .regions import Region
 
 _LOOKS = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "rendering", "rgb")
 

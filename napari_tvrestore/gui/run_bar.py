@@ -1,5 +1,6 @@
 """The buttons, progress bar and status line of a widget that runs one job at a time."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -21,9 +22,10 @@ Describe = Callable[[Any], tuple[float | None, str]]
 def describe_progress(progress: Progress) -> tuple[float | None, str]:
     if progress.stage == "choosing":
         return None, "Measuring the noise and choosing the weight…"
+    share = progress.part / progress.parts if math.isnan(progress.fraction) else progress.fraction
     if progress.parts > 1:
-        return progress.part / progress.parts, f"Part {progress.part + 1} of {progress.parts}…"
-    return None, f"Iteration {progress.iteration}…"
+        return share, f"Part {progress.part + 1} of {progress.parts}…"
+    return share, f"Iteration {progress.iteration}…"
 
 
 class RunBar(Container):

@@ -7,6 +7,7 @@ from .objective import Objective, Point, inner
 
 _SUFFICIENT = 1e-4  # η of (5.4)
 _HALVINGS = 60
+_RESIDUAL_HALVINGS = 10
 _ROUNDING = 1e-12  # a relative change of the objective that may be rounding alone
 
 
@@ -31,3 +32,18 @@ def backtrack(
         run.checkpoint()
         step /= 2
     return None
+
+
+def backtrack_on_residual(
+    objective: Objective, point: Point, direction: np.ndarray, run: Run
+) -> tuple[float, Point] | None:
+    """The same search along a Newton direction, with ‖gradient‖² as the merit function.
+
+    An inexact direction need not lower that at all; then the objective decides.
+    """
+    for step in 0.5 ** np.arange(_RESIDUAL_HALVINGS):
+        trial = objective.at(point.u + step * direction)
+        if trial.residual**2 <= (1 - 2 * _SUFFICIENT * step) * point.residual**2:
+            return float(step), trial
+        run.checkpoint()
+    return backtrack(objective, point, direction, run)

@@ -1,10 +1,12 @@
 """Fixtures for tests that open a real viewer. They need a display, or Xvfb."""
 
 import threading
+import time
 
 import napari
 import numpy as np
 import pytest
+from napari.components import ViewerModel
 from napari.settings import NapariSettings
 from napari.utils.notifications import notification_manager
 
@@ -52,6 +54,51 @@ def viewer(make_viewer):
 def open_widget(viewer):
     """Opens one of the plugin's widgets by its name in the manifest."""
     return lambda name: viewer.window.add_plugin_dock_widget("napari-tvrestore", name)[1]
+
+
+@pytest.fixture
+def model(qapp, settle):
+    """A viewer without a window, which is much quicker to make."""
+    yield ViewerModel()
+    for job in running_jobs():
+        job.cancel()
+    settle(30)
+
+
+@pytest.fixture
+def widget(model):
+    """The Restore widget of `model`."""
+    from napari_tvrestore.gui.restore_widget import RestoreWidget
+
+    widget = RestoreWidget(model)
+    yield widget
+    widget.preview.value = False
+
+
+@pytest.fixture
+def press(settle):
+    """Call it with a widget to press its run button and wait for the end."""
+    return lambda widget: (widget.run.native.click(), settle())
+
+
+class _Watched:
+    """A lazy array that notes which threads read it."""
+
+    def __init__(self, array, delay=0.0):
+        self._array, self.delay, self.readers = array, delay, []
+        self.shape, self.dtype, self.ndim = array.shape, array.dtype, array.ndim
+        self.size = array.size
+
+    def __getitem__(self, index):
+        self.readers.append(threading.current_thread())
+        time.sleep(self.delay)
+        return self._array[index]
+
+
+@pytest.fixture
+def watched():
+    """Wraps an array as a lazy one, whose `readers` lists the thread of each read."""
+    return _Watched
 
 
 @pytest.fixture

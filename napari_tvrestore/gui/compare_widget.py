@@ -1,0 +1,242 @@
+"""The "Compare solvers" widget."""
+
+import os
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from magicgui.widgets import Container, PushButton
+from napari.layers import Shapes
+
+from ..comparison.entrants import outline_of
+from ..comparison.running import Report, run_comparison, warnings_of
+from ..comparison.table import Comparison, accuracy_note, save_table
+from ..model.noise import NOISES
+from ..model.penalties import PENALTIES
+from ..recipe import Recipe
+from .compare_region import LINE, RECTANGLE, SHAPE_TYPES, SLICE, WHOLE, Cutout, cutout
+from .compare_view import comparison_dock
+from .convergence import convergence_dock, find_convergence_dock
+from .fields import Choice, Fold, Form, Note, NumberField, ask_path, row, set_shown
+from .jobs import Job
+from .layer_choice import LayerChoice
+from .layer_reading import full_resolution
+from .lifetime import has_window, unwrapped
+from .notify import notifying_errors, show_warnings
+from .parameter_form import Picker
+from .result_layers import result_layer
+from .run_bar import RunBar
+from .solver_list import SolverList
+
+_FIRST_SOLVERS = ("primal-dual", "primal-dual-newton", "fixed-point")
+
+
+class _Source(NamedTuple):
+    """Where a comparison's pixels came from."""
+
+    layer: Any
+    part: Cutout
+
+
+class CompareWidget(Container):
+    """Runs several solvers on one problem. `comparison` holds the latest results."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        self._viewer = viewer = unwrapped(napari_viewer)
+        self.comparison = Comparison()
+        self._source: _Source | None = None
+        self._make_problem_controls(viewer)
+        self.solvers = SolverList(_FIRST_SOLVERS)
+        self._bar = RunBar(viewer, "Compare", "Solve the problem with each ticked solver in turn.")
+        self.run, self.cancel, self.status = self._bar.run, self._bar.cancel, self._bar.status
+        self.add_layers = PushButton(text="Add as layers", tooltip="One layer for each solver.")
+        self.save = PushButton(text="Save table…", tooltip="As a CSV file.")
+
+        problem = Form([self.image, self.region])
+        self._shapes_row = problem.add(row(self.shapes, self.draw), "Shapes")
+        problem.add(self.reference)
+        problem.add(self.weight)
+        problem.add(self.penalty)
+        settings = self.solvers.settings
+        widgets = [
+            problem,
+            self._penalty.form,
+            Fold("Noise and blur", Form([self.noise]), self._noise.form, Form([self.psf])),
+            Note("Solvers (hover over a grey one to see why it is out)"),
+            self.solvers,
+            Fold("Solver settings", Form([self.tol, self.max_iter, settings.choice]), settings.form),
+            self._bar,
+            row(self.add_layers, self.save),
+        ]
+        super().__init__(widgets=widgets, labels=False)
+        self.native.layout().setSpacing(4)
+        self._connect()
+        self._penalty.offer(list(PENALTIES), "smoothed-tv")
+        self._refresh()
+        self._offer_results()
+
+    def _make_problem_controls(self, viewer: Any) -> None:
+        self.image = LayerChoice(viewer, label="Image", tooltip="The noisy image.")
+        self.region = Choice(
+            (SLICE, WHOLE, RECTANGLE, LINE),
+            label="Region",
+            tooltip="The bundle methods need a line or a small rectangle.",
+        )
+        self.shapes = LayerChoice(viewer, Shapes, tooltip="Its selected shape, or else its newest.")
+        self.draw = PushButton(text="Draw", tooltip="Then drag across the image.")
+        self.reference = LayerChoice(
+            viewer, none="none", label="Reference", tooltip="A clean image, for error and PSNR."
+        )
+        self.weight = NumberField(
+            blank="auto",
+            words=("auto", "discrepancy"),
+            label="Weight",
+            tooltip="Larger is smoother. An automatic weight is chosen once, for all solvers.",
+        )
+        self._penalty = Picker(PENALTIES, None, label="Penalty", tooltip="The same for all.")
+        self._noise = Picker(NOISES, "Estimated if the weight is automatic.", label="Noise")
+        self.penalty, self.noise = self._penalty.choice, self._noise.choice
+        self.psf = LayerChoice(viewer, none="no blur", label="PSF", tooltip="To deblur with.")
+        own = "each solver's own"
+        self.tol = NumberField(placeholder=own, label="Tolerance", tooltip="For all solvers.")
+        self.max_iter = NumberField(placeholder=own, label="Iterations", tooltip="At most.")
+
+    def _connect(self) -> None:
+        for control in (self.image, self.region, self.shapes, self.penalty, self.noise, self.psf):
+            control.changed.connect(self._refresh)
+        self._penalty.form.changed.connect(self._refresh)
+        self.shapes.changed.connect(self._watch_shapes)
+        self._watch_shapes()
+        self._viewer.dims.events.ndisplay.connect(self._refresh)
+        self._viewer.layers.events.removed.connect(self._offer_results)
+        self.draw.clicked.connect(self._begin_drawing)
+        self.run.clicked.connect(self._start)
+        self.add_layers.clicked.connect(self._add_layers)
+        self.save.clicked.connect(self._ask_save)
+
+    def _watch_shapes(self) -> None:
+        if self.shapes.value is not None:  # connecting twice is harmless
+            self.shapes.value.events.data.connect(self._refresh)
+
+    def _refresh(self) -> None:
+        """Show what the region needs, and which solvers can take the problem."""
+        set_shown(self._shapes_row, self.region.value in SHAPE_TYPES)
+        outline = None
+        with suppress(ValueError):  # half-typed settings are refused when Compare is pressed
+            recipe = self._model()
+            layout = self._cutout().layout
+            outline = outline_of(recipe, layout)._replace(blurred=self.psf.value is not None)
+        self.solvers.restrict(outline)
+
+    def _model(self) -> Recipe:
+        return Recipe(penalty=self._penalty.build(), noise=self._noise.build())
+
+    def _cutout(self) -> Cutout:
+        if self.image.value is None:
+            raise ValueError("There is no image to compare solvers on. Open one first.")
+        return cutout(self._viewer, self.image.value, self.region.value, self.shapes.value)
+
+    def _begin_drawing(self) -> None:
+        with notifying_errors():
+            if self._viewer.dims.ndisplay == 3:
+                raise ValueError("Shapes are drawn in the 2-D view. Switch to it first.")
+            shapes = self.shapes.value
+            if shapes is None:
+                image = self.image.value
+                place = {} if image is None else {"scale": image.scale[-2:], "units": image.units[-2:]}
+                shapes = self._viewer.add_shapes(
+                    name="region", ndim=2, edge_color="yellow", face_color="transparent", **place
+                )
+            self._viewer.layers.selection.active = shapes
+            shapes.mode = "add_line" if self.region.value == LINE else "add_rectangle"
+
+    def _start(self) -> None:
+        with notifying_errors():
+            part, layer = self._cutout(), self.image.value
+            self._refresh()
+            solvers = self.solvers.build()
+            if not solvers:
+                raise ValueError("Tick at least one solver that is not greyed out.")
+            typed = {name: getattr(self, name).value for name in ("weight", "tol", "max_iter")}
+            recipe = part.completed(replace(self._model(), **typed))
+            data, clean, psf = (
+                None if each is None else full_resolution(each)
+                for each in (layer, self.reference.value, self.psf.value)
+            )
+            assert data is not None
+            if clean is not None and clean.shape != data.shape:
+                raise ValueError(
+                    f"The reference has shape {clean.shape}, but the image {data.shape}. "
+                    "Choose a clean version of the same image, or none."
+                )
+
+            def work(job: Job) -> tuple[Comparison, Any]:
+                pixels, reference = part.of(data), None if clean is None else part.of(clean)
+                problem = replace(recipe, psf=None if psf is None else np.asarray(psf))
+                found = run_comparison(pixels, solvers, problem, reference=reference, callback=job.report)
+                return found, pixels
+
+            if has_window(self._viewer):
+                dock = convergence_dock(self._viewer)
+                dock.clear()
+                dock.plot("distance")
+            self._bar.start(
+                work,
+                lambda outcome: self._finish(_Source(layer, part), *outcome),
+                layer=layer,
+                describe=_describe,
+                on_progress=self._plot_live,
+            )
+
+    def _plot_live(self, report: Report) -> None:
+        dock = find_convergence_dock(self._viewer) if has_window(self._viewer) else None
+        if dock is not None:
+            for label, history in report.histories.items():
+                dock.show_run(label, history, live=True)
+
+    def _finish(self, source: _Source, comparison: Comparison, pixels: Any) -> Comparison:
+        if not comparison:
+            self.status.value = "Cancelled before the first solver."
+            return comparison
+        self.comparison, self._source = comparison, source
+        self._offer_results()
+        left_out = [name for name in self.solvers.value if not self.solvers.boxes[name].enabled]
+        self.status.value = accuracy_note(comparison) + bool(left_out) * (
+            f" Left out: {', '.join(left_out)}."
+        )
+        show_warnings(warnings_of(comparison))
+        if has_window(self._viewer):
+            if (histories := find_convergence_dock(self._viewer)) is not None:
+                histories.runs = {label: result.history for label, result in comparison.items()}
+                histories.redraw()
+            comparison_dock(self._viewer).present(comparison, pixels, source.part.layout)
+        return comparison
+
+    def _offer_results(self) -> None:
+        if self._source is not None and self._source.layer not in self._viewer.layers:
+            self._source = None
+        self.add_layers.enabled = self._source is not None and self._source.part.line is None
+        self.save.enabled = bool(self.comparison)
+
+    def _add_layers(self) -> None:
+        if self._source is not None and self._source.part.line is None:
+            layer, part = self._source
+            with notifying_errors():
+                for label, result in self.comparison.items():
+                    self._viewer.add_layer(result_layer(layer, result, label, part.box))
+
+    def save_table(self, path: str | os.PathLike[str]) -> None:
+        save_table(self.comparison, path)
+
+    def _ask_save(self) -> None:
+        path = ask_path(self.native, "Save the table", "Table (*.csv)", "comparison.csv")
+        if path is not None:
+            with notifying_errors():
+                self.save_table(path)
+
+
+def _describe(report: Report) -> tuple[float | None, str]:
+    if report.solver is None:
+        return None, "Setting up the problem, and solving it to high accuracy…"
+    return None, f"{report.solver}: iteration {report.progress.iteration}…"

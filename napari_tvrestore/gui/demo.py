@@ -1,0 +1,23 @@
+"""The demo's napari half."""
+
+from typing import Any
+
+import napari
+
+from .lifetime import unwrapped
+
+_PLUGIN = "napari-tvrestore"
+
+
+def start_demo(viewer: Any) -> Any:
+    """Open the noisy cell and the Restore widget, press Restore, and return the widget."""
+    viewer.open_sample(_PLUGIN, "cell")
+    _, widget = unwrapped(viewer).window.add_plugin_dock_widget(_PLUGIN, "Restore")
+    widget.run.native.click()
+    return widget
+
+
+def show_demo() -> None:
+    viewer = napari.Viewer(title="TV Restore demo")
+    start_demo(viewer)
+    napari.run()

@@ -1,0 +1,51 @@
+"""The lines in which the Restore widget describes a recipe or a result."""
+
+from typing import Any
+
+from ..recipe import PerChannel, Recipe, split_channels
+from ..result import Result
+
+AXIS_ROLES = {"Z": "depth", "Y": "height", "X": "width", "T": "time", "C": "channels"}
+_MOST_LINES = 4
+
+
+def _channels(recipe: Recipe) -> list[Recipe]:
+    counts = [len(v) for v in recipe.settings().values() if isinstance(v, PerChannel)]
+    return split_channels(recipe, max(counts, default=1))
+
+
+def _name(setting: Any) -> str:
+    return getattr(setting, "name", str(setting))
+
+
+def describe_choices(resolved: Recipe) -> str:
+    """The noise that was found and what was chosen for it: a line for each channel."""
+    lines = []
+    for each in _channels(resolved):
+        if isinstance(each.weight, str):  # cancelled before anything was chosen
+            return ""
+        noise = [f"{each.noise.describe()}."] if each.noise.is_complete else []
+        lines.append([*noise, f"Weight {each.weight:.3g}, penalty {each.penalty.name}."])
+    if len(lines) == 1:
+        return "\n".join(lines[0])
+    numbered = [f"Channel {channel}: {' '.join(line)}" for channel, line in enumerate(lines)]
+    rest = len(lines) - _MOST_LINES
+    return "\n".join(numbered[:_MOST_LINES] + [f"… and {rest} more."] * (rest > 0))
+
+
+def describe_run(name: str, resolved: Recipe) -> str:
+    """The label of a run's curve."""
+    first = _channels(resolved)[0]
+    weight = first.weight if isinstance(first.weight, str) else f"{first.weight:.3g}"
+    return f"{_name(first.solver)}, {_name(first.penalty)} {weight}: {name}"
+
+
+def describe_end(result: Result, seconds: float) -> str:
+    if result.converged:
+        return f"Converged after {result.iterations} iterations, in {seconds:.1f} s."
+    return result.status.message
+
+
+def describe_guess(letters: str) -> str:
+    roles = " and ".join(AXIS_ROLES.get(letter, "separate images") for letter in letters)
+    return f"The layer does not say what its axes are, so {roles} was assumed." if letters else ""

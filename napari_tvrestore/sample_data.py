@@ -1,0 +1,71 @@
+"""Sample images that need no download, as napari's layer data. Their noise is simulated."""
+
+from typing import Any
+
+import numpy as np
+
+LayerData = list[tuple[np.ndarray, dict[str, Any], str]]
+
+_GAIN, _OFFSET, _READ_NOISE = 4.0, 100.0, 3.0  # of the simulated camera
+
+
+def _photographed(photons: np.ndarray) -> np.ndarray:
+    rng = np.random.default_rng(0)
+    counts = _GAIN * rng.poisson(photons) + rng.normal(_OFFSET, _READ_NOISE, photons.shape)
+    return counts.round().astype(np.uint16)
+
+
+def cell() -> LayerData:
+    """scikit-image's `cell`, a quantitative phase image, as if taken with few photons."""
+    from skimage import data
+
+    options = {
+        "name": "cell (simulated noise)",
+        "scale": (0.107, 0.107),
+        "units": ("µm", "µm"),
+        "axis_labels": ("y", "x"),
+        "contrast_limits": (_OFFSET, _OFFSET + _GAIN * 44),
+    }
+    return [(_photographed(data.cell() * (40 / 255)), options, "image")]
+
+
+def phantom() -> LayerData:
+    """Flat shapes with sharp edges between 0 and 1, under Gaussian noise of σ = 0.1."""
+    y, x = np.mgrid[:256, :256]
+    clean = np.full(y.shape, 0.2, np.float32)
+    clean[24:120, 24:136] = 0.7
+    clean[56:88, 56:104] = 0.0
+    clean[np.hypot(y - 76, x - 196) < 38] = 1.0
+    clean[(y < 232) & (y - 140 > 1.6 * abs(x - 76))] = 0.5
+    for left, width in ((152, 16), (180, 10), (202, 6), (218, 3), (230, 2)):
+        clean[148:232, left : left + width] = 0.9
+    noise = np.random.default_rng(0).normal(0, 0.1, clean.shape).astype(np.float32)
+    options = {"name": "phantom (simulated noise)", "contrast_limits": (-0.1, 1.1)}
+    return [(clean + noise, options, "image")]
+
+
+def stack() -> LayerData:
+    """Nuclei with bright spots, in voxels three times as deep as they are wide."""
+    shape, voxel = (28, 128, 128), (0.75, 0.25, 0.25)
+    grid = np.ix_(*(np.arange(n) * size for n, size in zip(shape, voxel, strict=True)))
+
+    def ellipsoid(centre: np.ndarray, radii: np.ndarray) -> np.ndarray:
+        reach = np.sqrt(sum(((g - c) / r) ** 2 for g, c, r in zip(grid, centre, radii, strict=True)))
+        return 0.5 - 0.5 * np.tanh((reach - 1) * radii.mean() / 0.3)
+
+    rng = np.random.default_rng(1)
+    photons = np.full(shape, 2.0)
+    for place in ((9, 7, 8), (11, 8, 22), (8, 17, 15), (10, 25, 7), (9, 24, 25)):
+        centre, radii = np.array(place), rng.uniform(3.5, 5.5, 3)
+        photons += rng.uniform(8, 16) * ellipsoid(centre, radii)
+        for _ in range(3):
+            photons += 16 * ellipsoid(centre + rng.uniform(-0.45, 0.45, 3) * radii, radii / 4.5)
+    options = {
+        "name": "nuclei (simulated)",
+        "scale": voxel,
+        "units": ("µm",) * 3,
+        "axis_labels": ("z", "y", "x"),
+        "colormap": "magma",
+        "contrast_limits": (_OFFSET, _OFFSET + _GAIN * 36),
+    }
+    return [(_photographed(photons), options, "image")]

@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+
+import napari_tvrestore as tvr
+from napari_tvrestore.gui import task
+
+
+@pytest.fixture
+def previewed(qtbot):
+    def wait(widget):
+        qtbot.waitUntil(lambda: widget.previewer.up_to_date, timeout=90_000)
+        return widget.previewer.layer
+
+    return wait
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """The shapes that were planned for and solved, in order."""
+    seen = {"resolve": [], "execute": []}
+
+    def spy(name, function):
+        def noting(image, *args, **kwargs):
+            seen[name].append(image.shape)
+            return function(image, *args, **kwargs)
+
+        return noting
+
+    for name in seen:
+        monkeypatch.setattr(task, name, spy(name, getattr(task, name)))
+    return seen
+
+
+def test_it_follows_the_slider_choosing_once_and_skipping_stale_requests(
+    model, widget, previewed, noisy, calls
+):
+    layer = model.add_image(noisy)
+    widget.preview.value = True
+    np.testing.assert_array_equal(previewed(widget).data, tvr.restore(noisy).image)
+    assert "noise," in widget.found.value
+    for position in range(21):
+        widget.strength.slider.value = position
+    np.testing.assert_array_equal(previewed(widget).data, tvr.restore(noisy, strength=2).image)
+    assert (len(calls["resolve"]), len(calls["execute"])) == (1, 2)
+    assert widget.image.choices == (layer,)
+    assert model.layers.selection.active is layer
+    layer.contrast_limits = (0, 0.5)
+    assert widget.previewer.layer.contrast_limits == [0, 0.5]
+
+
+def test_a_slow_stale_request_is_cancelled(model, widget, previewed, qtbot, noisy, calls):
+    model.add_image(np.tile(noisy, (6, 6)).astype(float))
+    widget.weight.value, widget.tol.value, widget.max_iter.value = 1, 1e-30, 10**9
+    widget.preview.value = True
+    qtbot.waitUntil(lambda: bool(calls["execute"]), timeout=30_000)
+    widget.weight.value, widget.tol.value = 0, None
+    np.testing.assert_array_equal(previewed(widget).data, model.layers[0].data)
+
+
+@pytest.mark.parametrize("multiscale", [False, True])
+def test_only_the_visible_region_is_solved(make_viewer, previewed, qtbot, calls, noisy, multiscale):
+    viewer = make_viewer(show=True)
+    data = np.tile(noisy, (30, 10, 10))
+    layer = viewer.add_image([data, data[:, ::2, ::2]] if multiscale else data, scale=(4, 1, 1))
+    dock, widget = viewer.window.add_plugin_dock_widget("napari-tvrestore", "Restore")
+    widget.weight.value = 0.1
+    camera = getattr(viewer, "scene", viewer).camera
+    camera.center, camera.zoom = (0, 200, 300), 12
+    qtbot.waitUntil(lambda: layer.corner_pixels[0, 1] > 100, timeout=30_000)
+    widget.preview.value = True
+    preview = previewed(widget)
+    (z, y, x), (_, height, width) = layer.world_to_data(preview.translate), preview.data.shape
+    assert y < 200 < y + height < y + 150
+    assert x < 300 < x + width < x + 150
+    assert (z, calls["execute"][-1]) == (viewer.dims.current_step[0], (7, height + 24, width + 24))
+    y, x = round(y), round(x)
+    expected = tvr.restore(data[0], 0.1).image[y : y + height, x : x + width]
+    np.testing.assert_allclose(preview.data[0], expected, atol=1e-2)
+    viewer.window.remove_dock_widget(dock)
+    assert list(viewer.layers) == [layer]
+
+
+@pytest.mark.parametrize("ending", ["switch", "restore", "delete preview", "delete image"])
+def test_it_leaves_no_layer_behind(model, widget, previewed, settle, qtbot, noisy, ending):
+    layer = model.add_image(noisy, name="a")
+    widget.weight.value, widget.preview.value = 0.1, True
+    preview = previewed(widget)
+    if ending == "switch":
+        widget.preview.value = False
+    elif ending == "restore":
+        widget.run.native.click()
+    else:
+        model.layers.remove(preview if ending == "delete preview" else layer)
+    qtbot.waitUntil(lambda: not widget.preview.value)
+    settle()
+    names = {"restore": ["a", "a restored"], "delete image": []}.get(ending, ["a"])
+    assert [each.name for each in model.layers] == names
+
+
+def test_a_half_typed_number_is_noted_quietly(model, widget, previewed, noisy, notices):
+    model.add_image(noisy)
+    widget.weight.value, widget.preview.value = "1e-", True
+    assert previewed(widget) is None
+    assert "weight must be" in widget.previewer.status.value
+    widget.weight.value = "1e-1"
+    assert previewed(widget) is not None
+    assert not widget.previewer.status.value
+    assert not notices
+
+
+def test_each_channel_is_previewed_with_its_own_weight(model, widget, previewed, watched, noisy):
+    data = np.stack([noisy, 100 * noisy])
+    model.add_image(watched(data), contrast_limits=(0, 1), axis_labels=("c", "y", "x"))
+    model.dims.set_point(0, 1)
+    widget.preview.value = True
+    np.testing.assert_array_equal(previewed(widget).data, tvr.restore(data, axes="CYX").image[1:])
