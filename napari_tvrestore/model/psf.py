@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..axes import CHANNEL, Layout
+from ..axes import CHANNEL, SPATIAL, Layout
 
 LARGEST_PSF = 2**27  # values
 _NEGLIGIBLE = 1e-10  # of the light
 _CLEAN = "napari_tvrestore.psf.clean(psf)"
 
 
-def checked_psf(psf: Any) -> np.ndarray:
-    """A read-only float copy of `psf`, unnormalised; refuses what cannot be a PSF."""
+def psf_values(psf: Any) -> np.ndarray:
+    """A float copy of `psf`, which must be an array of finite numbers, not all zero."""
     if math.prod(getattr(psf, "shape", ())) > LARGEST_PSF:
         raise ValueError(
             f"The psf of shape {psf.shape} has more than {LARGEST_PSF:,} values. "
@@ -36,6 +36,12 @@ def checked_psf(psf: Any) -> np.ndarray:
         raise ValueError("The psf holds NaN or infinite values. Replace them, with 0 if unknown.")
     if not array.any():
         raise ValueError("The psf is all zero. Check that it is the right image, and its crop.")
+    return array
+
+
+def checked_psf(psf: Any) -> np.ndarray:
+    """A read-only float copy of `psf`, unnormalised; refuses what cannot be a PSF."""
+    array = psf_values(psf)
     scaled = array / np.abs(array).max()
     if scaled.sum() <= 1e-9 * np.abs(scaled).sum():
         raise ValueError(
@@ -86,8 +92,9 @@ def fitted_psf(psf: np.ndarray, part_shape: tuple[int, ...]) -> np.ndarray:
 def split_psf(psf: np.ndarray, axes: str, shape: tuple[int, ...]) -> list[np.ndarray] | None:
     """Spatial PSFs, if `psf` has further axes as the image (`axes`, `shape`) has.
 
-    There is one for each channel, or one for all. `psf` has either all of the image's axes or
-    its channel and spatial ones. It is summed along an axis on which the image has length 1.
+    There is one for each channel, or one for all. `psf` has all of the image's axes, its channel
+    and spatial ones, or just the latter. It is summed along an axis on which the image has
+    length 1.
     """
     layout = Layout.of(shape, axes)
     channels = [k for k, letter in enumerate(axes) if letter in CHANNEL and shape[k] > 1]
@@ -99,6 +106,9 @@ def split_psf(psf: np.ndarray, axes: str, shape: tuple[int, ...]) -> list[np.nda
         if any(psf.shape[k] > 1 and shape[k] > 1 for k in others):
             return None
         psf = psf.sum(axis=others)
+    named = [k for k, letter in enumerate(axes) if letter in SPATIAL]
+    if psf.ndim == len(named) and (psf.ndim != len(kept) or layout.channels not in psf.shape):
+        return [psf.sum(axis=tuple(n for n, k in enumerate(named) if k not in layout.spatial))]
     if psf.ndim != len(kept):
         return None
     psf = np.moveaxis(psf, [kept.index(k) for k in channels], range(len(channels)))
