@@ -35,14 +35,22 @@ def products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 @kernel
 def dual_direction(
-    w: np.ndarray, slopes: np.ndarray, change: np.ndarray, lengths: np.ndarray, bend: np.ndarray
+    w: np.ndarray,
+    slopes: np.ndarray,
+    change: np.ndarray,
+    lengths: np.ndarray,
+    bend: np.ndarray,
+    transposed: float,
 ) -> None:
-    """Overwrite `change`, which is Dδu, with δw = (Du + Dδu − bend·(Du·Dδu)·w)/lengths − w."""
-    along = products(slopes, change)
+    """Overwrite `change`, which is Dδu, with δw = (Du + (I − bend·B)·Dδu)/lengths − w.
+
+    B is w·Duᵀ, mixed with the share `transposed` of its transpose.
+    """
+    along, across = products(slopes, change), products(w, change)
     for k in range(w.shape[0]):
         for i in range(lengths.size):
-            moved = slopes[k, i] + change[k, i] - bend[i] * along[i] * w[k, i]
-            change[k, i] = moved / lengths[i] - w[k, i]
+            turn = (1 - transposed) * along[i] * w[k, i] + transposed * across[i] * slopes[k, i]
+            change[k, i] = (slopes[k, i] + change[k, i] - bend[i] * turn) / lengths[i] - w[k, i]
 
 
 @kernel
@@ -75,3 +83,13 @@ def chambolle_step(w: np.ndarray, slopes: np.ndarray, lengths: np.ndarray, dampi
     for k in range(w.shape[0]):
         for i in range(lengths.size):
             w[k, i] = (damping * w[k, i] + slopes[k, i]) / (damping + lengths[i])
+
+
+@kernel
+def complementarity(w: np.ndarray, slopes: np.ndarray, lengths: np.ndarray, gamma: float) -> float:
+    """‖max(gamma, |Du|)·w − Du‖."""
+    square = 0.0
+    for k in range(w.shape[0]):
+        for i in range(lengths.size):
+            square += (max(gamma, lengths[i]) * w[k, i] - slopes[k, i]) ** 2
+    return np.sqrt(square)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..kernels.duals import chambolle_step
+from ..kernels.duals import chambolle_step, complementarity
 from ..kernels.slopes import add_adjoint
 from ..model.parameters import parameter
 from ..model.problem import Outline, Problem
@@ -45,6 +45,7 @@ class Chambolle(Solver):
     """A fixed-point iteration on the dual of the TV problem, stopped by the duality gap.
 
     Its unknown is the dual field, which starts at zero, so it has no use for an initial image.
+    The history's "residual" is the KKT residual of Neri and Hintermüller, with γ = 0.
     """
 
     name: ClassVar[str] = "chambolle"
@@ -71,6 +72,7 @@ class Chambolle(Solver):
             misfit, roughness = u - objective.data, objective.weight * float(lengths.sum())
             value = inner(misfit, misfit) / 2 + roughness
             gap = roughness - objective.weight * inner(dual.w, slopes)
-            yield Iterate(iteration, objective.image(u), value, gap=max(gap, 0.0) / value)
+            residual = objective.weight * complementarity(dual.w, slopes, lengths, 0.0)
+            yield Iterate(iteration, objective.image(u), value, residual, max(gap, 0.0) / value)
             u = dual.advance(slopes, lengths)
         raise AssertionError("the driver ends the run")

@@ -9,7 +9,7 @@ import numpy as np
 from ..model.parameters import parameter
 from ..model.problem import Outline, Problem
 from .base import Iterate, Iterates, Run
-from .newton_family import CGSolver, cg_tol_parameter
+from .cg_solver import CGSolver, cg_tol_parameter
 from .newton_steps import NewtonSteps
 from .objective import Objective, Point
 from .scope import beyond_denoising

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from ..model.problem import Outline, Problem
 from .base import Iterate, Iterates, Run
-from .newton_family import CGSolver, cg_tol_parameter
+from .cg_solver import CGSolver, cg_tol_parameter
 from .objective import Objective
 from .scope import beyond_least_squares, not_smooth
 from .stagnation import Stagnation, stalled

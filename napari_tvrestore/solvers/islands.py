@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from ..model.differences import gradient, magnitude
 
@@ -21,4 +20,17 @@ def island_labels(
         known = image[~np.isnan(image)]
         threshold = 1e-3 * float(np.ptp(known)) if known.size else 0.0
     lengths = magnitude(gradient(image, (1.0,) * image.ndim if steps is None else steps))
-    return ndimage.label((lengths <= threshold) & ~np.isnan(image))[0]
+    return _components((lengths <= threshold) & ~np.isnan(image))
+
+
+def island_means(inactive: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, int]:
+    """(19): at each `inactive` pixel the mean of the data over its island; and their number."""
+    labels = _components(inactive)
+    sums, sizes = np.bincount(labels.ravel(), data.ravel()), np.bincount(labels.ravel())
+    return (sums / np.maximum(sizes, 1))[labels], sizes.size - 1
+
+
+def _components(mask: np.ndarray) -> np.ndarray:
+    from scipy import ndimage  # slow to import, and few runs need it
+
+    return ndimage.label(mask)[0]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..kernels.duals import complementarity
 from ..kernels.slopes import add_adjoint
 from .base import Iterate
 from .objective import Objective, Point, norm
@@ -34,7 +35,7 @@ class KKTReport:
         balance = point.u - objective.data
         add_adjoint(balance.ravel(), w, self._weights, *objective.grid)
         f1 = norm(balance)
-        f2 = objective.weight * norm(np.maximum(point.lengths, self._gamma) * w - point.slopes)
+        f2 = objective.weight * complementarity(w, point.slopes, point.lengths, self._gamma)
         scaled = math.hypot(f1, f2 / self._span)
         if self._first is None:
             self._first = scaled

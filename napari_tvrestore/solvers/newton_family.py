@@ -6,8 +6,8 @@ from typing import Any
 
 from ..model.parameters import parameter
 from ..model.problem import Outline, Problem
-from .base import Iterate, Iterates, Run, Solver
-from .linear import LinearSystem
+from .base import Iterate, Iterates, Run
+from .cg_solver import CGSolver, cg_tol_parameter
 from .newton_steps import FORCING, NewtonSteps, Step
 from .objective import Objective, Point
 from .scope import beyond_least_squares, not_smooth
@@ -29,36 +29,6 @@ def line_search_parameter(default: str) -> Any:
 
 def continuation_parameter(default: bool) -> Any:
     return parameter(default, "Begin with a large beta and lower it adaptively.", bool)
-
-
-def cg_tol_parameter(default: float | None) -> Any:
-    text = "Each linear solve ends when its residual has fallen by this factor."
-    if default is None:
-        text += " By default it tightens as the method converges."
-    return parameter(default, text, positive=True, high=0.9)
-
-
-@dataclass(frozen=True, kw_only=True)
-class CGSolver(Solver):
-    """A method that solves a linear system by conjugate gradients in each step."""
-
-    preconditioner: str = parameter(
-        "cholesky", "Incomplete Cholesky, or plain CG.", str, choices=("cholesky", "none")
-    )
-    fill: int | None = parameter(
-        None,
-        "The incomplete factor's level of fill: more takes memory and saves CG iterations. "
-        "By default 5 in 2-D and 1 in 3-D.",
-        int,
-        low=0,
-        high=8,
-    )
-
-    def _system(self, objective: Objective, run: Run, isotropic: bool = False) -> LinearSystem:
-        wanted = self.preconditioner != "none"
-        return LinearSystem(
-            objective, run, isotropic=isotropic, preconditioned=wanted, fill=self.fill
-        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -41,20 +41,24 @@ class DualField:
     def curvature(self, point: Point) -> Curvature:
         return Curvature(self.w, _bend(self._objective.profile, point))
 
-    def direction(self, point: Point, change: np.ndarray) -> np.ndarray:
-        """δw for the step δu = `change` from `point`: (3.6), (A13)."""
+    def direction(self, point: Point, change: np.ndarray, symmetric: bool) -> np.ndarray:
+        """δw for the step δu = `change` from `point`: (3.6), (A13).
+
+        If `symmetric`, it has the same symmetrised tensor as the system that gave δu, so that the
+        whole step solves the linear equation of (3.2). Without that, projected steps can cycle.
+        """
         profile, lengths = self._objective.profile, point.lengths
         if profile.beta > 0:
             bend = 1 / lengths
         else:  # t may vanish, so w tends to Du/max(t, delta), as for Hintermüller and Stadler
             lengths, bend = np.maximum(lengths, profile.delta), _bend(profile, point)
         direction = self._objective.slopes(change)[0]
-        duals.dual_direction(self.w, point.slopes, direction, lengths, bend)
+        duals.dual_direction(self.w, point.slopes, direction, lengths, bend, symmetric / 2)
         return direction
 
     def advance(self, point: Point, change: np.ndarray, rule: str) -> float:
         """Step along δw, keeping |w| ≤ 1 by `rule`. Returns the step."""
-        direction, step = self.direction(point, change), 1.0
+        direction, step = self.direction(point, change, rule == "projection"), 1.0
         if rule == "step-length":  # (5.3)
             step = min(1.0, _TO_BOUNDARY * float(duals.room(self.w, direction).min()))
             direction *= step

@@ -8,7 +8,7 @@ from ..kernels.duals import project
 from ..model.problem import Outline, Problem
 from .base import Iterates, Run
 from .kkt import KKTReport
-from .newton_family import CGSolver, cg_tol_parameter
+from .cg_solver import CGSolver, cg_tol_parameter
 from .newton_steps import DualField
 from .objective import Objective
 from .scope import beyond_denoising, not_huber
@@ -58,6 +58,6 @@ class SemismoothNewton(CGSolver):
             system.assemble(point, dual.curvature(point))  # (17), symmetrised
             forcing = min(_LOOSEST, max(_TIGHTEST, iterate.error))
             change, inner = system.solve(-point.gradient, self.cg_tol or forcing, 0.0)
-            dual.w += dual.direction(point, change)  # (16), (18)
+            dual.w += dual.direction(point, change, symmetric=True)  # (16), (18)
             point = objective.at(point.u + change)
         return stalled(self.name, objective, point)
