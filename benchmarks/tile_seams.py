@@ -47,6 +47,8 @@ def cases(data):
                 blurred = ndimage.gaussian_filter(clean, 1.5, mode=mode)
                 blurred = (blurred + rng.normal(0, 0.03, shape)).astype(np.float32)
                 yield f"{name}, psf {boundary}", blurred, {"psf": psf, "boundary": boundary}
+            photons = rng.poisson(2 + 200 * ndimage.gaussian_filter(clean, 1.5)).astype(np.uint16)
+            yield f"{name}, psf photons", photons, {"psf": psf}
     if data is not None:
         for path in sorted(data.glob("pairs/*_noisy.*")):
             yield f"real {path.stem}", open_image(path).load(), {}

@@ -22,12 +22,17 @@ def atomic_path(target: Path) -> Iterator[Path]:
     try:
         with writing(target):
             yield draft
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
+            sync(draft)
             draft.replace(target)
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def sync(path: Path) -> None:
+    """Return once the file would survive a power cut."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
 
 
 def write_text(target: Path, text: str) -> None:

@@ -10,10 +10,13 @@ import psutil
 
 from .axes import Layout
 from .images import result_dtype
-from .model.noise import Gaussian
-from .recipe import Recipe, split_channels
+from .model.penalties import TGV, TVHessian
+from .recipe import PerChannel, Recipe, split_channels
 
 _ALWAYS_FITS = 2**26  # bytes; smaller jobs are not worth the check
+_FLOAT32_TOL = 2e-5  # for a smaller tolerance, solvers may work in float64
+_LEAN_SOLVERS = ("dynamic-programming", "primal-dual", "admm")
+_MATRIX_COPIES = 80  # the other solvers keep float64 stencils and search directions
 _CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
@@ -64,31 +67,41 @@ def _process_rooms() -> Iterator[int]:
 
 def working_bytes(shape: tuple[int, ...], dtype: np.dtype, recipe: Recipe) -> int:
     """An upper estimate of what solving one part of `shape` holds, under one channel's recipe."""
-    copies = 14 if recipe.psf is None else 40
-    copies += 0 if isinstance(recipe.noise, Gaussian) else 2
-    return copies * math.prod(shape) * result_dtype(dtype).itemsize
+    fields = _dual_fields(recipe, len(shape))
+    tight = recipe.tol is not None and recipe.tol < _FLOAT32_TOL
+    itemsize = 8 if tight else result_dtype(dtype).itemsize
+    if recipe.solver != "auto" and recipe.solver.name not in _LEAN_SOLVERS:
+        copies, itemsize = _MATRIX_COPIES, 8
+    elif recipe.psf is not None:
+        copies = 22 + 2 * fields
+    else:
+        copies = 20 if len(shape) == 1 else 8 + fields
+    if recipe.psf is not None and recipe.boundary != "periodic":
+        widths = [*[1] * len(shape), *recipe.psf.shape][-len(shape) :]
+        shape = tuple(n + width - 1 for n, width in zip(shape, widths, strict=True))
+    return copies * math.prod(shape) * itemsize
+
+
+def _dual_fields(recipe: Recipe, ndim: int) -> int:
+    """How many images the penalty's dual variables come to."""
+    second = ndim * (ndim + 1) // 2
+    if isinstance(recipe.penalty, TGV):
+        return 3 * ndim + second
+    chosen = recipe.penalty == "auto" and isinstance(recipe.weight, str)
+    return ndim + second * (chosen or isinstance(recipe.penalty, TVHessian))
 
 
 def needed_bytes(layout: Layout, dtype: np.dtype, recipe: Recipe) -> int:
     """An upper estimate of what `restore` allocates."""
-    recipes = split_channels(recipe, layout.channels if recipe_varies(recipe) else 1)
+    varies = any(isinstance(value, PerChannel) for value in recipe.settings().values())
+    recipes = split_channels(recipe, layout.channels if varies else 1)
     working = max(working_bytes(layout.part_shape, dtype, each) for each in recipes)
     several = layout.frames * layout.channels > 1
     return working + several * math.prod(layout.shape) * result_dtype(dtype).itemsize
 
 
-def recipe_varies(recipe: Recipe) -> bool:
-    from .recipe import PerChannel
-
-    return any(isinstance(value, PerChannel) for value in recipe.settings().values())
-
-
 def fits(size: int) -> bool:
     return size <= _ALWAYS_FITS or size <= available_bytes()
-
-
-def fits_in_memory(layout: Layout, dtype: np.dtype, recipe: Recipe) -> bool:
-    return fits(needed_bytes(layout, dtype, recipe))
 
 
 def require_bytes(size: int, task: str, remedy: str) -> None:

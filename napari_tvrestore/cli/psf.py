@@ -1,6 +1,7 @@
 """The flags that give a point-spread function: from a file, from beads, or from the optics."""
 
 import argparse
+import warnings
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..axes import Layout
-from ..files import open_image
+from ..files import ImageFile, open_image
 from ..files.adapt import adapt
 from ..files.units import MICROMETRES
 from ..model.parameters import Spec
@@ -39,6 +40,8 @@ def add_psf_flags(parser: argparse.ArgumentParser) -> None:
     ways.add_argument("--psf-model", choices=("widefield", "confocal"), help=text)
     text = "Take the camera's offset off --psf, and centre it."
     group.add_argument("--psf-clean", action="store_true", help=text)
+    text = "Resample a measured PSF from its file's voxel size to each image's."
+    group.add_argument("--psf-resample", action="store_true", help=text)
     for name, text in _OPTICS.items():
         group.add_argument(f"--{name.replace('_', '-')}", type=value, metavar="X", help=text)
 
@@ -50,7 +53,11 @@ class PsfFlags:
         self._computed = cache(self._compute)
         if args.psf_clean and not args.psf:
             raise ValueError("--psf-clean needs --psf.")
-        self._measured = [open_image(path).load() for path in args.psf or args.psf_beads or ()]
+        self._files = [open_image(path) for path in args.psf or args.psf_beads or ()]
+        self._measured = [file.load() for file in self._files]
+        self._resample = args.psf_resample
+        if self._resample and not (self._files and all(map(_micrometres, self._files))):
+            raise ValueError("--psf-resample needs --psf or --psf-beads with a voxel size.")
         if args.psf_beads or args.psf_clean:
             from ..psf import clean, from_beads
 
@@ -61,9 +68,7 @@ class PsfFlags:
         self, path: Path, base: Recipe | None, settings: Mapping[str, Any]
     ) -> dict[str, Any]:
         """The setting `psf` for that image, if any flag gives one."""
-        if self._measured:
-            return {"psf": self._measured}
-        if self._model is None and self._sigma is None:
+        if not self._files and self._model is None and self._sigma is None:
             return {}
         image = open_image(path)
         recipe, metadata, _ = adapt(image.shape, image.metadata, base, settings)
@@ -72,12 +77,36 @@ class PsfFlags:
             metadata.spacing[axis] and metadata.units[axis] in MICROMETRES
             for axis in layout.spatial
         )
-        if self._model is not None and not calibrated and "spacing" not in settings:
+        if (self._model or self._resample) and not calibrated and "spacing" not in settings:
             raise ValueError(
-                "--psf-model needs the voxel size, which the file does not give. Add --spacing, "
-                "in µm."
+                f"--psf-{'model' if self._model else 'resample'} needs the voxel size, which the "
+                "file does not give. Add --spacing, in µm."
             )
-        return {"psf": self._computed(tuple(layout.spacing[axis] for axis in layout.spatial))}
+        sizes = tuple(layout.spacing[axis] for axis in layout.spatial)
+        if not self._files:
+            return {"psf": self._computed(sizes)}
+        if not (calibrated or self._resample):
+            return {"psf": self._measured}
+        pairs = zip(self._files, self._measured, strict=True)
+        return {"psf": [self._matched(file, psf, sizes) for file, psf in pairs]}
+
+    def _matched(self, file: ImageFile, psf: np.ndarray, sizes: tuple[float, ...]) -> np.ndarray:
+        """A measured PSF for an image with voxels of `sizes`."""
+        own = _micrometres(file)
+        sizes = sizes[-len(own) :]
+        if len(own) != len(sizes) or np.allclose(own, sizes, rtol=0.02, atol=0):
+            return psf
+        if self._resample:
+            from ..psf import resample
+
+            return resample(psf.squeeze(), own, sizes)
+        texts = [" × ".join(f"{size:.3g}" for size in each) for each in (own, sizes)]
+        warnings.warn(
+            f"{file.path.name} has voxels of {texts[0]} µm, and the image of {texts[1]} µm. The "
+            "PSF was used as it is; --psf-resample adapts it.",
+            stacklevel=1,
+        )
+        return psf
 
     def _compute(self, micrometres: tuple[float, ...]) -> list[np.ndarray]:
         from .. import psf
@@ -86,6 +115,13 @@ class PsfFlags:
             return [psf.gaussian(self._sigma * (len(micrometres) if len(self._sigma) == 1 else 1))]
         nanometres = [1000 * size for size in micrometres]
         return [getattr(psf, self._model)(nanometres, **optics) for optics in self._optics]
+
+
+def _micrometres(file: ImageFile) -> list[float]:
+    """The voxel size along each axis longer than 1; nothing unless all are known lengths."""
+    axes = zip(file.shape, file.metadata.voxel_size(), file.metadata.units, strict=True)
+    sizes = [size if size and unit in MICROMETRES else 0.0 for n, size, unit in axes if n > 1]
+    return sizes if all(sizes) else []
 
 
 def _checked_optics(args: argparse.Namespace) -> list[dict[str, float]]:

@@ -6,6 +6,7 @@ from ..files.batch import Batch, BatchProgress
 from ..files.formats import FORMATS
 from ..files.outputs import DTYPES
 from ..files.report import REPORT_NAME, Row
+from ..lazy.schedule import connected
 from .console import printable, say
 from .settings import SettingsFlags, add_settings
 from .values import joined, value
@@ -37,7 +38,6 @@ def run(args: argparse.Namespace) -> int:
     flags = SettingsFlags(args)
     batch = Batch.plan(args.inputs, args.output, args.format, args.dtype, args.report)
     options = {"tile": joined(args.tile), "overlap": joined(args.overlap)}
-    options |= {"overwrite": args.overwrite, "scheduler": args.scheduler}
     layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}"
     # With disable=None the bar shows on a terminal, and stays out of logs.
     bar = tqdm(total=1.0, bar_format=layout, leave=False, disable=args.quiet or None, smoothing=0)
@@ -52,7 +52,8 @@ def run(args: argparse.Namespace) -> int:
         bar.update(max(0.0, min(progress.fraction, 0.9999) - bar.n))
 
     try:
-        with bar:
+        with connected(args.scheduler) as client, bar:
+            options |= {"overwrite": args.overwrite, "scheduler": client}
             batch.run(flags.recipe, lambda path: flags.for_file(path) | options, show)
     except KeyboardInterrupt:
         say("Interrupted. The same command resumes the run.")

@@ -1,5 +1,6 @@
 """Fitting settings to a file: what is given outright, then the file's word, then the recipe's."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -27,6 +28,7 @@ def adapt(
     notes: list[str] = []
     if recipe.axes is None:
         axes = _assumed_axes(shape, metadata.axes, base.axes, notes)
+        axes = _reconciled(axes, base.axes, notes)
         if not set(metadata.axes) & set(SPATIAL):  # a bare array: only Y and X go without saying
             metadata = _renamed(metadata, "".join(a if a in "YXC" else OTHER for a in axes))
     else:
@@ -86,6 +88,28 @@ def _assumed_axes(shape: tuple[int, ...], stated: str, tuned: str | None, notes:
     return "".join(axes)
 
 
+def _reconciled(axes: str, tuned: str | None, notes: list[str]) -> str:
+    """Settle it if the file and the recipe smooth different axes of an image of one rank.
+
+    Files often call time depth, so a recipe may take depth as frames. Otherwise the file wins.
+    """
+    if tuned is None or len(tuned) != len(axes):
+        return axes
+    disputed = [
+        (a, b) for a, b in zip(axes, tuned, strict=True) if (a in SPATIAL) != (b in SPATIAL)
+    ]
+    if not disputed:
+        return axes
+    taken, other = axes, tuned
+    if all(a == "Z" and b not in CHANNEL for a, b in disputed):
+        taken, other = axes.replace("Z", OTHER if "T" in axes else "T"), axes
+    notes.append(
+        f"The file's axes are {axes} and the recipe's {tuned}. They were taken as {taken}; "
+        f"--axes {other} changes that."
+    )
+    return taken
+
+
 def _spare_letters(tuned: str, stated: str) -> list[str]:
     """The recipe's named axes that the file lacks. Channels and colours count as one."""
     taken = set(stated) | {OTHER} | (set(CHANNEL) if set(stated) & set(CHANNEL) else set())
@@ -132,12 +156,18 @@ def _assumed_spacing(
     tuned = dict(
         zip(base.axes or axes[-len(base.spacing or ()) :], base.spacing or (), strict=False)
     )
-    if not all(tuned.get(letter) for letter in long):
+    known = all(tuned.get(letter) for letter in long)
+    if not known:
         tuned = dict.fromkeys(long, 1.0)
     anchor = next(reversed(stated), None)
     factor = 1.0 if anchor is None else stated[anchor] / tuned[anchor]
     sizes = {letter: factor * tuned[letter] for letter in long} | stated
     gaps = [letter for letter in long if letter not in stated]
+    if known and not all(math.isclose(sizes[a], factor * tuned[a], rel_tol=0.01) for a in long):
+        notes.append(
+            "The file's voxels have other proportions than the recipe's, and the file's were "
+            "used. --spacing changes that."
+        )
     uneven = len({tuned[letter] for letter in long}) > 1
     if gaps and (uneven or ("Z" in gaps and len(long) > 1)):
         taken = "the recipe's proportions" if uneven else "equal sides"

@@ -150,11 +150,11 @@ class Rearranged:
         return used + [axis for axis in range(len(self.array.shape)) if axis not in used]
 
 
-def slabs(array: Any, whole_axes: int = 0) -> Iterator[np.ndarray]:
-    """`array` in C order, in loaded pieces of bounded size that never cut the last `whole_axes`."""
+def slabs(array: Any) -> Iterator[np.ndarray]:
+    """`array` in C order, in loaded pieces of bounded size."""
     shape = array.shape
     axis, size = len(shape), array.dtype.itemsize
-    while axis > 0 and (len(shape) - axis < whole_axes or size * shape[axis - 1] <= _SLAB_BYTES):
+    while axis > 0 and size * shape[axis - 1] <= _SLAB_BYTES:
         axis -= 1
         size *= shape[axis]
     if axis == 0:

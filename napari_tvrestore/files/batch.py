@@ -13,7 +13,7 @@ from ..progress import Progress
 from ..recipe import Recipe
 from .formats import StrPath, checked_path, format_of, open_image, suffix_of
 from .naming import find_images, is_collection, output_paths
-from .outputs import require_room
+from .outputs import OutputExists, require_room
 from .record import differences
 from .report import REPORT_NAME, Row, read_report, write_report
 from .task import FileTask
@@ -55,7 +55,12 @@ class Batch:
         report = None if report is None else checked_path(report, "The report")
         if report is not None and report.suffix.lower() != ".csv":
             raise ValueError(f"The report's name must end in .csv; got {report.name}.")
-        sources = find_images(inputs, target)
+        if report is not None and report.exists() and not read_report(report):
+            raise OutputExists(f"{report} exists, and is not a report. Choose another name.")
+        # The inputs' folder or pattern may take in the outputs, which a second run would find.
+        earlier = read_report(report or target / REPORT_NAME).values()
+        made = {Path(row["output"]) for row in earlier} - {Path(row["input"]) for row in earlier}
+        sources = find_images(inputs, target, made)
         single = len(inputs) == 1 and not is_collection(inputs[0])
         is_folder = target.is_dir() or str(output).endswith(("/", "\\"))
         if suffix_of(target) or (single and target.suffix[1:].isalpha() and not is_folder):

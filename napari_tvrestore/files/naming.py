@@ -5,7 +5,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from pathlib import Path
 
 from ..model.parameters import unknown
@@ -21,10 +21,11 @@ def is_collection(name: StrPath) -> bool:
     return not path.exists() and bool(re.search(r"[*?\[]", os.fspath(name)))
 
 
-def find_images(names: Iterable[StrPath], output: Path) -> list[Path]:
+def find_images(names: Iterable[StrPath], output: Path, made: Container[Path]) -> list[Path]:
     """The images that files, folders and patterns name, each once, in order.
 
-    A name that does not exist stays in the list, to fail in its turn.
+    A name that does not exist stays in the list, to fail in its turn. Folders and patterns pass
+    over what an earlier run `made`, and over the `output` folder unless it holds all they name.
     """
     found: dict[Path, Path] = {}
     for name in names:
@@ -33,7 +34,7 @@ def find_images(names: Iterable[StrPath], output: Path) -> list[Path]:
             images = [path]
         else:
             images = sorted(filter(_is_image, path.iterdir() if path.is_dir() else _matches(name)))
-            # A pattern may reach into the output folder, which a second run would find full.
+            images = [image for image in images if image not in made]
             images = [image for image in images if output not in image.parents] or images
             if not images:
                 raise ValueError(f"There is no TIFF, PNG, NPY or zarr image in {name}.")

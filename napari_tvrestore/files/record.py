@@ -1,9 +1,10 @@
 """The record stored with each output: its recipe, and what it was made from."""
 
 import hashlib
+import itertools
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from .metadata import Metadata
 KEY = "tvrestore"
 FORMAT = 1
 _HASHED_BYTES = 2**28
+_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")  # left by looking at a folder
 _METADATA = ("axes", "spacing", "units", "channel_names", "origin")
 
 
@@ -55,11 +57,11 @@ def parse_record(text: Any) -> dict[str, Any] | None:
 
 def fingerprint(path: Path) -> str:
     """A digest of a file or folder: of its bytes up to 256 MiB, else of sizes and dates."""
-    files = sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]
-    stats = [file.stat() for file in files]
-    small = sum(stat.st_size for stat in stats) <= _HASHED_BYTES
+    totals = itertools.accumulate(file.stat().st_size for file in _files(path))
+    small = all(total <= _HASHED_BYTES for total in totals)
     digest = hashlib.sha256()
-    for file, stat in zip(files, stats, strict=True):
+    for file in _files(path):
+        stat = file.stat()
         digest.update(os.fsencode(f"{file.relative_to(path).as_posix()}\0{stat.st_size}\0"))
         if small:
             with file.open("rb") as content:
@@ -67,6 +69,16 @@ def fingerprint(path: Path) -> str:
         else:
             digest.update(str(stat.st_mtime_ns).encode())
     return digest.hexdigest()[:32]
+
+
+def _files(path: Path) -> Iterator[Path]:
+    """In a fixed order, and one at a time: a store may have millions."""
+    if path.is_dir():
+        for child in sorted(path.iterdir(), key=lambda child: child.name):
+            if child.name not in _LITTER:
+                yield from _files(child)
+    elif path.is_file():
+        yield path
 
 
 def array_digest(array: Any) -> str:

@@ -47,6 +47,7 @@ def read_report(path: Path | None) -> dict[str, dict[str, str]]:
         return {}
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
-            return {row["output"]: row for row in csv.DictReader(file, restval="")}
-    except (OSError, ValueError, KeyError, csv.Error):
+            rows = csv.DictReader(file, restval="")
+            return {row["output"]: row for row in rows} if rows.fieldnames == [*COLUMNS] else {}
+    except (OSError, ValueError, csv.Error):
         return {}

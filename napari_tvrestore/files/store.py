@@ -2,21 +2,24 @@
 
 NAME.unfinished/
     plan.json      the request, the resolved recipe and the tiling
+    owner          a token of the latest run, so that any earlier one that still lives stops
     tiles/7.json   written once tile 7 is on disk, with digests of its input and output
     image/0/       the result; "image" becomes an OME-Zarr group, and then NAME, at the end
 """
 
 import json
+import os
 import shutil
+import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..atomic import write_text, writing
+from ..atomic import sync, write_text, writing
 from .arrays import Rearranged
 from .formats import unfinished_folder
 from .outputs import OutputExists
@@ -32,6 +35,7 @@ class Store:
     """For each axis of the image, its place among the stored axes."""
     names: tuple[str, ...]
     """The stored axes."""
+    owner: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @property
     def folder(self) -> Path:
@@ -45,19 +49,34 @@ class Store:
                 f"{self.folder} has format {plan.get('format')}, and this release resumes format "
                 f"{FORMAT}. Upgrade napari-tvrestore, or delete that folder."
             )
-        return plan
+        return plan if (self.folder / "image" / "0" / "zarr.json").is_file() else None
+
+    def claim(self) -> None:
+        write_text(self.folder / "owner", self.owner)
+
+    def _require_owned(self) -> None:
+        try:
+            owner = (self.folder / "owner").read_text()
+        except FileNotFoundError:
+            raise ValueError(
+                f"Cannot find {self.folder}. It must stay until the run ends, and every worker "
+                "must see it under that name."
+            ) from None
+        if owner != self.owner:
+            raise ValueError(f"Another run has taken over {self.target}. Let that one finish.")
 
     def begin(self, plan: Mapping[str, Any], shape: Sequence[int], dtype: np.dtype) -> None:
         self.discard()
         with writing(self.target):
             (self.folder / "tiles").mkdir(parents=True)
+        self.claim()
         self.create_level(0, shape, dtype, plan["tile"])
         write_text(self.folder / "plan.json", json.dumps(plan, indent=1))
 
     def discard(self) -> None:
         if not self.folder.exists():
             return
-        ours = {"plan.json", "tiles", "image", "replaced"}
+        ours = {"plan.json", "owner", "tiles", "image", "replaced"}
         if any(p.name not in ours and p.name[0] != "." for p in self.folder.iterdir()):
             raise OutputExists(f"{self.folder} is in the way, and holds other files. Move it.")
         with writing(self.target):
@@ -71,6 +90,7 @@ class Store:
         import zarr
         from zarr.codecs import BloscCodec
 
+        self._require_owned()
         with writing(self.target):
             zarr.create_array(
                 self.folder / "image" / str(level),
@@ -92,12 +112,8 @@ class Store:
         """That level's array, with the image's axes."""
         import zarr
 
+        self._require_owned()
         path = self.folder / "image" / str(level)
-        if not (path / "zarr.json").is_file():
-            raise ValueError(
-                f"Cannot find {path}. Every worker must see the output's folder under that name; "
-                f"if it was damaged, delete {self.folder.name}."
-            )
         return Rearranged(zarr.open_array(path, mode="r+"), self.order)
 
     def marked(self) -> list[int]:
@@ -118,11 +134,14 @@ class Store:
         import zarr
 
         image, replaced = self.folder / "image", self.folder / "replaced"
+        self._require_owned()
         with writing(self.target):
-            for draft in image.rglob("*.partial"):  # chunks that a killed run was writing
-                draft.unlink()
             zarr.open_group(image, mode="a", zarr_format=3).attrs.put(dict(attributes))
-            (self.folder / "plan.json").unlink()
+            for path in (Path(at, name) for at, _, names in os.walk(image) for name in names):
+                if path.suffix == ".partial":  # a chunk that a killed run was writing
+                    path.unlink()
+                else:
+                    sync(path)
             if self.target.exists() or self.target.is_symlink():
                 self.target.rename(replaced)
             image.rename(self.target)

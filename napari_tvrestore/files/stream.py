@@ -11,6 +11,7 @@ import numpy as np
 
 from ..atomic import atomic_path, writing
 from ..axes import Layout
+from ..estimate.samples import channel_samples
 from ..lazy.job import TiledJob
 from ..lazy.schedule import Scheduler, scheduler_for, ticker
 from ..lazy.source import Source
@@ -65,7 +66,10 @@ def stream_to_zarr(
         raise ValueError(
             f"The metadata's axes {metadata.axes} do not fit the shape {layout.shape}."
         )
-    request = request_of(recipe, None, shape=source.shape, dtype="float32")
+    # The samples decide every automatic choice; each finished tile vouches for its own input.
+    samples = (s for c in range(layout.channels) for s in channel_samples(source, layout, c))
+    digest = array_digest(np.array([*map(array_digest, samples)], "S"))
+    request = request_of(recipe, digest, shape=source.shape, dtype="float32")
     return stream(array, target, recipe, metadata, request, Options(**options))
 
 
@@ -116,7 +120,7 @@ def stream(
                 store.begin(_plan_of(job, request), layout.shape, dtype)
             count = job.tiling.count
             todo = [number for number in range(count) if number not in done]
-            tick = ticker(monitor, len(done), count)
+            tick = ticker(monitor, job.recipe, len(done), count)
             solved = scheduler.run(_Solve(job, store, dtype), todo, tick, job.tile_bytes)
             summaries = [*done.values(), *solved]
             status, notes = _verdict(summaries, job, dtype, store)
@@ -129,6 +133,7 @@ def stream(
                 require_vacant(target, options.overwrite, store=True)
                 store.publish({"ome": ome, KEY: record})
             else:
+                require_vacant(target, options.overwrite, store=False)
                 with atomic_path(target) as draft:
                     write(draft, store.level(0), metadata, record)
                 store.discard()
@@ -157,13 +162,14 @@ def _resumed(
         return None, {}
     changed = differences(plan, request)
     if not changed:
+        store.claim()
         source = Source(array)
         tiling = Tiling(source.shape, tuple(plan["tile"]), tuple(plan["overlap"]), plan["periodic"])
         initial = None if options.initial is None else Source(options.initial, "initial image")
         recipe = Recipe.from_dict(plan["recipe"])
         job = TiledJob(source, recipe, tiling, tuple(plan["warnings"]), initial)
         marked = [number for number in store.marked() if number < tiling.count]
-        tick = ticker(monitor, 0, tiling.count)
+        tick = ticker(monitor, recipe, 0, tiling.count)
         checked = scheduler.run(_Check(job, store), marked, tick, job.tile_bytes)
         if "changed" not in checked:
             return job, {n: found for n, found in zip(marked, checked, strict=True) if found}
@@ -185,7 +191,7 @@ class _Solve:
     dtype: np.dtype
 
     def __call__(self, number: int, threads: int, cancelled: Callable[[], bool] | None) -> Summary:
-        output, block = self.store.level(0), self.job.read(number)
+        block = self.job.read(number)
         solved = self.job.solve(number, block, threads, cancelled)
         image, clipped = converted(solved.image, self.dtype)
         blank = solved.missing == image.size
@@ -199,7 +205,7 @@ class _Solve:
             "failure": solved.failure and solved.failure.message,
         }
         with writing(self.store.target):
-            output[self.job.tiling.region(number)] = image
+            self.store.level(0)[self.job.tiling.region(number)] = image
             self.store.mark(number, summary)
         return summary
 

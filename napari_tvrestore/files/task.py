@@ -1,6 +1,7 @@
 """Restoring one file, whole or in tiles."""
 
 import math
+import os
 import time
 import warnings
 from collections.abc import Mapping, Sequence
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..api import RestoreWarning
-from ..atomic import atomic_path
+from ..atomic import atomic_path, remove_stale_drafts
 from ..axes import Layout
 from ..images import checked_image
 from ..memory import fits, needed_bytes
@@ -44,6 +45,7 @@ from .stream import Options, stream
 def restore_file(
     source: StrPath,
     target: StrPath,
+    weight: Any = None,
     *,
     recipe: Recipe | StrPath | None = None,
     dtype: str = "float32",
@@ -62,6 +64,8 @@ def restore_file(
     ----------
     source, target : path
         TIFF, OME-TIFF, OME-Zarr, PNG or NPY, by their extensions.
+    weight
+        As for `restore`. By default it is the recipe's or, without one, "auto".
     recipe : Recipe, or the path of a recipe or of an earlier output
         Supplies what `settings` do not. Its axes and spacing count only where the file is silent.
     dtype : "float32" or "same"
@@ -73,16 +77,22 @@ def restore_file(
     scheduler : address or distributed.Client
         Solve the tiles on that dask cluster, whose workers must see both paths.
     **settings
-        As for `restore`. `axes` and `spacing` override the file's own.
+        As for `restore`. `axes` and `spacing` override the file's own, and `psf` may be a path.
 
     Returns
     -------
     Outcome
-        With `status` ("done", "not-converged" or "cancelled"), `recipe`, `weight`, `seconds`
-        and `warnings`, which are also issued as `RestoreWarning`.
+        With `status` ("done", "not-converged" or "cancelled"), `converged`, `recipe`, `weight`,
+        `seconds` and `warnings`, which are also issued as `RestoreWarning`.
     """
     options = {"overwrite": overwrite, "tile": tile, "overlap": overlap, "scheduler": scheduler}
-    outcome = FileTask.prepare(source, target, recipe, dtype, settings | options).run()
+    if weight is not None:
+        settings["weight"] = weight
+    if isinstance(settings.get("psf"), str | os.PathLike):
+        settings["psf"] = open_image(settings["psf"]).load()
+    task = FileTask.prepare(source, target, recipe, dtype, settings | options)
+    remove_stale_drafts([task.target])
+    outcome = task.run()
     for message in outcome.warnings:
         warnings.warn(message, RestoreWarning, stacklevel=2)
     return outcome

@@ -11,7 +11,7 @@ from .record import KEY, metadata_from_json, parse_record
 RECORD_LINE = f"{KEY} = "
 """Starts the record's line in ImageJ's Info and in OME's Description."""
 RESOLUTION_UNITS = {2: "in", 3: "cm", 4: "mm", 5: "µm"}
-_IMAGEJ_DISPLAY = ("mode", "LUTs", "Labels", "Info")
+_IMAGEJ_DISPLAY = ("mode", "LUTs", "Labels", "Info", "xorigin", "yorigin", "zorigin")
 _OME_CHANNEL = ("Color", "Fluor", "EmissionWavelength", "ExcitationWavelength")
 
 Found = tuple[Metadata, dict[str, Any] | None]

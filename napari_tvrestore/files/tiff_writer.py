@@ -63,17 +63,17 @@ def _kind(array: Any, metadata: Metadata) -> str | None:
     if imagej and metadata.tiff_kind != "ome" and not metadata.channel_names and "S" not in axes:
         return "imagej"
     known = metadata.tiff_kind or any(metadata.spacing) or axes not in ("YX", "YXS")
-    return "ome" if known and _suits_ome(array.shape, dtype, axes) else None
+    return "ome" if known and axes[-1] != "C" and _suits_ome(array.shape, dtype, axes) else None
 
 
 def _suits_ome(shape: tuple[int, ...], dtype: np.dtype, axes: str) -> bool:
     long = "".join(a for a, n in zip(axes, shape, strict=True) if n > 1 or a in "YX")
-    return bool(re.fullmatch("[TCZ]*(YXS?|SYX)", long)) and dtype.name in _OME_TYPES
+    return bool(re.fullmatch("[TCZ]*(YX[SC]?|SYX)", long)) and dtype.name in _OME_TYPES
 
 
 def _page_axes(axes: str) -> int:
     """How many of the last axes make up a page."""
-    return 3 if axes.endswith(("YXS", "SYX")) else min(len(axes), 2)
+    return 3 if axes.endswith(("YXS", "YXC", "SYX")) else min(len(axes), 2)
 
 
 def _is_big(array: Any, metadata: Metadata) -> bool:
@@ -84,9 +84,10 @@ def _is_big(array: Any, metadata: Metadata) -> bool:
 def _write(path: Path, array: Any, calibration: Metadata, **options: Any) -> None:
     axes, shape = calibration.axes, tuple(array.shape)
     photometric, planar = "minisblack", None
-    if _page_axes(axes) == 3 and (samples := shape[axes.index("S")]) > 1:
+    separate = axes.endswith("SYX")
+    if _page_axes(axes) == 3 and (samples := shape[-3 if separate else -1]) > 1:
         photometric = "rgb" if samples in (3, 4) else photometric
-        planar = "contig" if axes.endswith("S") else "separate"
+        planar = "separate" if separate else "contig"
     with tifffile.TiffWriter(path, bigtiff=_is_big(array, calibration), ome=False) as writer:
         writer.write(
             (slab.tobytes() for slab in slabs(array)),
@@ -130,18 +131,18 @@ def _write_imagej(path: Path, array: Any, metadata: Metadata, record: Mapping[st
             header[key] = _IMAGEJ_UNITS.get(own, own)
     header = {key: _java_text(value) for key, value in header.items()}
     shape, axes = tuple(array.shape), metadata.axes
+    description = tifffile.imagej_description(shape, axes, **header)
     if "S" in axes and array.dtype != np.uint8:  # ImageJ takes deeper colours as channels
-        shape, axes = (*shape[:-3], shape[-1], *shape[-3:-1]), axes[:-3] + "CYX"
-        header |= {"mode": "composite", "images": math.prod(array.shape[:-3])}
+        description += "channels=3\n"
     _write(
         path,
         array,
         metadata,
-        description=tifffile.imagej_description(shape, axes, **header),
+        description=description,
         metadata=None,
         extratags=tifffile.imagej_metadata_tag(extras, "<" if np.little_endian else ">"),
         resolution=(1 / (x or 1), 1 / (y or 1)),
-        resolutionunit=1,
+        resolutionunit={"in": 2, "cm": 3}.get(unit or "", 1),
     )
 
 
@@ -154,6 +155,8 @@ def _java_text(value: Any) -> Any:
 def _ome_xml(array: Any, metadata: Metadata, record: Mapping[str, Any]) -> str:
     """tifffile lays out the planes. Text goes in through ElementTree, which escapes it."""
     sizes = {a: n for a, n in zip(metadata.axes, array.shape, strict=True) if n > 1 or a in "YX"}
+    if list(sizes)[-1] == "C":  # OME knows interleaved channels only as samples
+        sizes["S"] = sizes.pop("C")
     axes, samples = "".join(sizes), sizes.get("S", 1)
     separate, contiguous = (1, samples) if axes.endswith("S") else (samples, 1)
     pages = math.prod(n for letter, n in sizes.items() if letter in "TCZ")

@@ -1,5 +1,6 @@
 """Restoring data larger than memory, in overlapping tiles."""
 
+import threading
 import uuid
 import warnings
 from collections.abc import Sequence
@@ -14,7 +15,7 @@ from ..progress import Callback, Monitor
 from ..recipe import recipe_of
 from ..solvers.base import Cancelled, Run
 from .job import TiledJob
-from .schedule import on_cluster
+from .schedule import on_cluster, ticker, workers_for
 
 __all__ = ["restore_lazy"]
 
@@ -41,14 +42,16 @@ def restore_lazy(
     weight, initial, **settings
         As for `restore`.
     tile : int, or one for each spatial axis
-        The size of the result's chunks. By default a tile takes under half a GiB to solve.
+        The size of the result's chunks. By default a tile takes 256 MiB to solve, or more
+        where the overlap is wide.
     overlap : int, or one for each spatial axis
         How many pixels a tile reads beyond each of its sides. By default it follows the
         weight, the penalty, the spacing and the PSF, so that no seam shows.
     threads : int
         The cores to share among the tiles. On a dask.distributed worker a tile takes one.
     callback : function of a `Progress`
-        Called during the estimation. Returning True abandons it with a `ValueError`.
+        Called during the estimation, and last with the resolved `recipe`. Returning True
+        abandons the estimation with a `ValueError`.
 
     Examples
     --------
@@ -61,18 +64,22 @@ def restore_lazy(
     import dask.array as da
 
     recipe = recipe_of({"weight": weight, **settings})
-    run = Run(thread_count(threads), Monitor(callback).checkpoint)
+    monitor = Monitor(callback)
+    run = Run(thread_count(threads), monitor.checkpoint)
     try:
         job = TiledJob.plan(array, recipe, run, tile, overlap, initial)
+        ticker(monitor, job.recipe, 0, job.tiling.count)(0)
     except Cancelled:
         raise ValueError("The callback cancelled the estimation, so there is no result.") from None
     for message in job.notes:
         warnings.warn(message, RestoreWarning, stacklevel=2)
     name, dtype = f"tvrestore-{uuid.uuid4().hex}", result_dtype(job.source.dtype)
+    workers = workers_for(run.threads, job.tiling.count, job.tile_bytes)
     return da.map_blocks(
         _restored_tile,
         dask.delayed(job, name=f"job-{name}", traverse=False),
-        max(1, run.threads // job.tiling.count),
+        dask.delayed(_Turns(workers), name=f"turns-{name}", traverse=False),
+        run.threads // workers,
         chunks=da.core.normalize_chunks(job.tiling.tile, job.tiling.shape),
         meta=np.empty((0,) * len(job.tiling.shape), dtype),
         dtype=dtype,
@@ -80,9 +87,24 @@ def restore_lazy(
     )
 
 
-def _restored_tile(job: TiledJob, threads: int, block_id: Any = None) -> np.ndarray:
+class _Turns(threading.Semaphore):
+    """Holds dask's threads to the cores and memory that the job may use."""
+
+    def __init__(self, count: int) -> None:
+        super().__init__(count)
+        self._count = count
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Turns, (self._count,)
+
+
+def _restored_tile(job: TiledJob, turns: _Turns, threads: int, block_id: Any = None) -> np.ndarray:
     number = int(np.ravel_multi_index(block_id, job.tiling.grid))
-    solved = job.solve(number, job.read(number), 1 if on_cluster() else threads)
+    if on_cluster():
+        solved = job.solve(number, job.read(number), 1)
+    else:
+        with turns:
+            solved = job.solve(number, job.read(number), threads)
     # The text is the same for every tile, so that Python shows it once.
     if solved.missing:
         message = "Some pixels are NaN or infinite. They are NaN in the result."

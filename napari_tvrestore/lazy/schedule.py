@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from ..memory import available_bytes
 from ..progress import Monitor, Progress
+from ..recipe import Recipe
 from ..solvers.base import Cancelled
 
 _BATCH = 10_000  # tasks in one graph, which bounds the scheduler's memory
@@ -29,8 +30,15 @@ class Scheduler(Protocol):
 @contextmanager
 def scheduler_for(address: Any, threads: int) -> Iterator[Scheduler]:
     """Dask's threads or, given a scheduler's address or a `distributed.Client`, its cluster."""
+    with connected(address) as client:
+        yield _Threads(threads) if client is None else _Cluster(client)
+
+
+@contextmanager
+def connected(address: Any) -> Iterator[Any]:
+    """A `distributed.Client` for `address`, which may be one already, or None for None."""
     if address is None:
-        yield _Threads(threads)
+        yield None
         return
     try:
         from distributed import Client
@@ -39,7 +47,7 @@ def scheduler_for(address: Any, threads: int) -> Iterator[Scheduler]:
             'A scheduler needs dask.distributed. Install the extra "distributed" of this package.'
         ) from None
     if isinstance(address, Client):
-        yield _Cluster(address)
+        yield address
         return
     if not isinstance(address, str) or not address.strip():
         raise ValueError(f"scheduler must be an address or a distributed.Client; got {address!r}.")
@@ -48,7 +56,7 @@ def scheduler_for(address: Any, threads: int) -> Iterator[Scheduler]:
     except (OSError, ValueError) as error:
         raise ValueError(f"Cannot reach a dask scheduler at {address}: {error}") from None
     with client:
-        yield _Cluster(client)
+        yield client
 
 
 def on_cluster() -> bool:
@@ -59,11 +67,19 @@ def on_cluster() -> bool:
     return False
 
 
-def ticker(monitor: Monitor, done: int, total: int) -> Callable[[int], None]:
+def ticker(monitor: Monitor, recipe: Recipe, done: int, total: int) -> Callable[[int], None]:
     """A `tick` that tells `monitor` of progress from `done` towards `total`."""
-    return lambda count: monitor.report(
-        Progress("solving", min(done + count, total - 1), total, fraction=(done + count) / total)
-    )
+
+    def tick(count: int) -> None:
+        part, fraction = min(done + count, total - 1), (done + count) / total
+        monitor.report(Progress("solving", part, total, fraction=fraction, recipe=recipe))
+
+    return tick
+
+
+def workers_for(cores: int, tasks: int, task_bytes: int) -> int:
+    """How many tasks may run at once: one for each core, as far as memory goes."""
+    return max(1, min(cores, tasks, available_bytes() // task_bytes))
 
 
 def _batches(numbers: Sequence[int]) -> Iterator[Sequence[int]]:
@@ -80,7 +96,7 @@ class _Threads:
         import dask.threaded
         from threadpoolctl import threadpool_limits
 
-        workers = max(1, min(self._cores, len(numbers), available_bytes() // task_bytes))
+        workers = workers_for(self._cores, len(numbers), task_bytes)
         stop, results = threading.Event(), {}
 
         def work(number: int) -> None:

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..axes import CHANNEL, Layout
 
-TILE_BYTES = 448 * 2**20
-"""What solving a tile of the default size may hold."""
+# A tile shrinks towards each number of bytes in turn, while it stays that many overlaps wide.
+# So a wide overlap costs memory before it leaves little but overlap to solve.
+_BUDGETS = ((2**28, 4.0), (2**29, 2.0), (2**31, 1.0))
 _STEP = 16  # default tiles are multiples of this, which makes for even chunks on disk
 _FEW_PIXELS = 2**18  # below this, a task's overhead shows
 
@@ -85,7 +86,7 @@ def _padded(n: int, size: int, overlap: int) -> int:
 def default_tile(
     shape: Sequence[int], overlap: Sequence[int], cost: Callable[[tuple[int, ...]], int]
 ) -> list[int]:
-    """The tile for a part of `shape`: large against its overlap, but within `TILE_BYTES`.
+    """The tile for a part of `shape`: large against its overlap, but within `_BUDGETS`.
 
     `cost` gives the bytes that solving a block takes. The tile depends on nothing else, such as
     the machine or the input's chunks, so neither does the result.
@@ -93,17 +94,16 @@ def default_tile(
     least = _FEW_PIXELS ** (1 / len(shape))
     wanted = [max(least, 16 * margin) for margin in overlap]
     tile = [_even(n, math.ceil(size)) for n, size in zip(shape, wanted, strict=True)]
-    while True:
-        block = tuple(map(_padded, shape, tile, overlap))
-        # Where the overlap is wide, exceeding the budget beats solving little but overlap.
-        options = [
-            (tile[axis] / max(margin, 1), axis, smaller)
-            for axis, (n, margin) in enumerate(zip(shape, overlap, strict=True))
-            if (smaller := _next_smaller(n, tile[axis], margin)) >= max(_STEP, 1.5 * margin)
-        ]
-        if cost(block) <= TILE_BYTES or not options:
-            break
-        _, axis, tile[axis] = max(options)
+    for budget, margins in _BUDGETS:
+        while cost(block := tuple(map(_padded, shape, tile, overlap))) > budget:
+            options = [
+                (tile[axis] / max(margin, 1), axis, smaller)
+                for axis, (n, margin) in enumerate(zip(shape, overlap, strict=True))
+                if (smaller := _next_smaller(n, tile[axis], margin)) >= max(_STEP, margins * margin)
+            ]
+            if not options:
+                break
+            _, axis, tile[axis] = max(options)
     # An axis that each block covers anyway is not worth cutting.
     return [n if size == n else cut for n, size, cut in zip(shape, block, tile, strict=True)]
 
