@@ -10,7 +10,29 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from . import compat as compat
+    from . import psf as psf
+    from . import solvers as solvers
+    from .api import RestoreWarning as RestoreWarning
+    from .api import estimate_noise as estimate_noise
     from .api import restore as restore
+    from .comparison import compare as compare
+    from .files import restore_file as restore_file
+    from .lazy import restore_lazy as restore_lazy
+    from .model.noise import Gaussian as Gaussian
+    from .model.noise import PoissonGaussian as PoissonGaussian
+    from .model.penalties import TGV as TGV
+    from .model.penalties import TV as TV
+    from .model.penalties import AnisotropicTV as AnisotropicTV
+    from .model.penalties import Huber as Huber
+    from .model.penalties import Power as Power
+    from .model.penalties import SmoothedTV as SmoothedTV
+    from .model.penalties import TVHessian as TVHessian
+    from .progress import Progress as Progress
+    from .recipe import Recipe as Recipe
+    from .result import Part as Part
+    from .result import Result as Result
+    from .solvers.status import Status as Status
 
 _HOMES = {
     "restore": "api",

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .axes import Layout
+from .estimate.noise import noise_of
 from .estimate.samples import channel_samples
 from .images import checked_image
 from .model.noise import Noise
@@ -117,8 +118,6 @@ def estimate_noise(image: Any, axes: str | None = None) -> Noise | tuple[Noise, 
     Returns a `Gaussian` or a `PoissonGaussian` or, for several channels, a tuple with one for
     each. Either can be passed to `restore` as `noise`.
     """
-    from .estimate.noise import noise_of
-
     image = checked_image(image)
     layout = Layout.of(image.shape, axes)
     models = tuple(noise_of(channel_samples(image, layout, c)) for c in range(layout.channels))

@@ -4,6 +4,9 @@ from typing import Any
 
 import numpy as np
 
+_NARROWEST_SPAN = 1e-120
+_WIDEST_SPAN = {"float32": 1e36, "float64": 1e120}
+
 
 def checked_image(image: Any, name: str = "image") -> Any:
     """Return `image` as something with a shape, a dtype and slicing, without loading it."""
@@ -34,3 +37,14 @@ def as_floats(block: Any) -> np.ndarray:
     if isinstance(block, np.ma.MaskedArray):
         block = block.astype(dtype).filled(np.nan)
     return np.require(np.asarray(block), dtype, ["C", "A"])
+
+
+def require_sane_span(span: float, dtype: np.dtype) -> None:
+    """Refuse a range of values whose differences overflow `dtype`, or their squares float64."""
+    widest = _WIDEST_SPAN[dtype.name]
+    if span > widest or 0 < span < _NARROWEST_SPAN:
+        remedy = "Divide" if span > 1 else "Multiply"
+        raise ValueError(
+            f"The image's values span {span:.0e}, outside {_NARROWEST_SPAN:.0e} to {widest:.0e}. "
+            f"{remedy} them by a constant, and set pixels without data to NaN."
+        )

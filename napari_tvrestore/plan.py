@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 
 from .axes import Layout
+from .estimate.discrepancy import discrepancy_weight
+from .estimate.noise import noise_of
 from .estimate.samples import channel_samples, sample_span
+from .estimate.weight import choose_denoising
+from .images import require_sane_span
 from .model.blur import BOUNDARIES
 from .model.noise import Gaussian, Noise, PoissonGaussian
-from .model.penalties import TV, Penalty, SmoothedTV
+from .model.penalties import TV, Huber, Penalty, SmoothedTV, TVHessian
 from .model.problem import UNBOUNDED, Model
 from .model.psf import fitted_psf, split_psf
 from .model.stabilise import stabilise
@@ -49,7 +53,7 @@ def model_of(recipe: Recipe, layout: Layout) -> Model:
 
 
 def _resolve_channel(image: Any, layout: Layout, channel: int, wanted: Recipe, run: Run) -> Recipe:
-    samples = cache(lambda: channel_samples(image, layout, channel))
+    samples = cache(lambda: _checked_samples(image, layout, channel))
     model = model_of(wanted, layout)
     free = {name for name in ("penalty", "noise") if getattr(wanted, name) == "auto"}
     estimated = isinstance(wanted.weight, str)
@@ -57,8 +61,6 @@ def _resolve_channel(image: Any, layout: Layout, channel: int, wanted: Recipe, r
         model, free = _within_reach(wanted.solver, model, free, layout, estimated)
 
     if not model.noise.is_complete and (estimated or isinstance(model.noise, PoissonGaussian)):
-        from .estimate.noise import noise_of
-
         model = replace(model, noise=noise_of(samples(), None if "noise" in free else model.noise))
     noise = model.noise
     if model.psf is not None and isinstance(noise, PoissonGaussian) and wanted.bounds is None:
@@ -69,8 +71,6 @@ def _resolve_channel(image: Any, layout: Layout, channel: int, wanted: Recipe, r
     elif None in model.penalty.to_dict().values():
         model = replace(model, penalty=model.penalty.completed(_solved_span(samples(), model)))
     if wanted.weight == "discrepancy":
-        from .estimate.discrepancy import discrepancy_weight
-
         model = replace(model, weight=discrepancy_weight(samples(), model, run))
 
     outline = model.outline(layout.part_shape)
@@ -91,12 +91,16 @@ def _resolve_channel(image: Any, layout: Layout, channel: int, wanted: Recipe, r
     )
 
 
+def _checked_samples(image: Any, layout: Layout, channel: int) -> list[np.ndarray]:
+    samples = channel_samples(image, layout, channel)
+    require_sane_span(sample_span(samples), samples[0].dtype)
+    return samples
+
+
 def _within_reach(
     solver: Solver, model: Model, free: set[str], layout: Layout, estimated: bool
 ) -> tuple[Model, set[str]]:
     """Keep the automatic choices to what a named solver takes, or refuse before any work."""
-    from .model.penalties import Huber, TVHessian
-
     outline = model.outline(layout.part_shape)
     if estimated and "penalty" in free and solver.objection(outline._replace(penalty=TVHessian())):
         candidates = (TV(), SmoothedTV(), Huber())
@@ -111,8 +115,6 @@ def _within_reach(
 
 def _choose(samples: list[np.ndarray], model: Model, free: frozenset[str], run: Run) -> Model:
     if model.psf is None:
-        from .estimate.weight import choose_denoising
-
         return choose_denoising(samples, model, free, run)
     from .estimate.blurred_weight import choose_deblurring
 

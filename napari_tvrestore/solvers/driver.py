@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..images import require_sane_span
 from ..model.problem import Problem
 from .base import Cancelled, Iterate, Iterates, Run, Solver
 from .history import History
@@ -37,6 +38,7 @@ def drive(problem: Problem, solver: Solver, run: Run, observe: Observer | None =
     """
     outline = problem.outline
     require_able(solver, outline)
+    require_sane_span(problem.span, problem.data.dtype)
     run = replace(
         run,
         tol=run.tol or solver.default_tol(outline),
