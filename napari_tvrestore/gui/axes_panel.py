@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import Label
+from magicgui.widgets import Container, Label, Widget
 
 from ..axes import OTHER, SPATIAL
-from .fields import Choice, Form, Note, NumberField, column, row
+from . import styles
+from .fields import Choice, Form, Note, NumberField, column, keep_room, row
 from .layer_reading import LayerImage, read_layer
 from .wording import describe_guess
 
@@ -34,12 +35,15 @@ class AxesPanel(Form):
         self.roles: list[Choice] = []
         self.sizes: list[NumberField] = []
         self.unit = ""
-        self._table, self._note = Form(), Note()
+        self._table, self._note = Form(), Note(style=styles.CAUTION)
+        self._captions = Form()
+        titles = (Label(value="role"), Label(value="voxel size"), Label())
+        self._captions.add(_cells(*titles), "axis length").native.setStyleSheet(styles.CAPTION)
         self._units: list[Label] = []
         self._letters = ""
         self._layer: Any = None
         self._read: tuple[str, tuple[float, ...]] | None = None  # as the layer gave them
-        self.append(column(self._table, self._note))
+        self.append(column(self._captions, self._table, self._note))
 
     @property
     def value(self) -> str:
@@ -103,11 +107,12 @@ class AxesPanel(Form):
         with self.changed.blocked():
             while len(self.roles) < len(shape):
                 self._add_row()
+            self._captions[0].visible = bool(shape)
             for axis, line in enumerate(self._table):
                 line.visible = axis < len(shape)
             for axis, length in enumerate(shape):
                 label = self._table[axis][0]
-                label.value, label.tooltip = f"Axis of {length}", f"Axis {axis}, {length} long."
+                label.value, label.tooltip = str(length), f"Axis {axis} is {length} long."
             self.unit = "" if image is None else image.unit
             self.spacing = () if image is None else image.spacing
             self._show_letters("" if image is None else image.axes)
@@ -121,11 +126,8 @@ class AxesPanel(Form):
         self.roles.append(role)
         self.sizes.append(size)
         self._units.append(unit)
-        unit.native.setFixedWidth(30)
-        line = row(role, size, unit)
-        line.native.layout().setStretch(0, 1)
-        line.native.layout().setStretch(1, 1)
-        self._table.add(line, "")[0].native.setWordWrap(False)
+        keep_room(size)
+        self._table.add(_cells(role, size, unit), "")
 
     def _show_letters(self, axes: str) -> None:
         known = [letter for _, letter in _ROLES]
@@ -133,7 +135,7 @@ class AxesPanel(Form):
         for axis, letter in enumerate(self._letters):
             with self.roles[axis].changed.blocked():
                 self.roles[axis].value = letter
-            self.sizes[axis].enabled = letter in SPATIAL
+            self.sizes[axis].visible = letter in SPATIAL
             self._units[axis].value = (self.unit or "px") if letter in SPATIAL else ""
 
     def _role_changed(self, axis: int, letter: str) -> None:
@@ -143,3 +145,11 @@ class AxesPanel(Form):
             letters[letters.index(letter)] = letters[axis]
         letters[axis] = letter
         self.value = "".join(letters)
+
+
+def _cells(role: Widget, size: Widget, unit: Widget) -> Container:
+    role.native.setFixedWidth(100)
+    unit.native.setFixedWidth(30)
+    line = row(role, size, unit)
+    line.native.layout().setStretch(1, 1)
+    return line

@@ -7,7 +7,18 @@ from typing import Any
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Widget
 from qtpy.QtCore import QLocale, QPoint, Qt
 from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap, QPolygon
-from qtpy.QtWidgets import QComboBox, QFileDialog, QFrame, QLineEdit, QMenu, QScrollArea, QSizePolicy, QWidget
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFileDialog,
+    QFrame,
+    QLineEdit,
+    QMenu,
+    QScrollArea,
+    QSizePolicy,
+    QWidget,
+)
+
+from . import styles
 
 _LABEL_WIDTH = 84
 
@@ -116,8 +127,9 @@ class Choice(ComboBox):
 class Note(Label):
     """Wrapped text, never read as markup, which takes no room while it is empty."""
 
-    def __init__(self, value: str = "", **options: Any) -> None:
+    def __init__(self, value: str = "", *, style: str = "", **options: Any) -> None:
         super().__init__(**options)
+        self.native.setStyleSheet(style)
         self.native.setTextFormat(Qt.TextFormat.PlainText)
         self.native.setWordWrap(True)
         policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
@@ -128,6 +140,17 @@ class Note(Label):
     def set_value(self, value: Any) -> None:
         super().set_value(value)
         set_shown(self, bool(value))
+
+
+def heading(text: str) -> Note:
+    return Note(text, style=styles.HEADING)
+
+
+def keep_room(widget: Widget) -> None:
+    """Keep the place of `widget` while it is hidden, so that its neighbours do not jump."""
+    policy = widget.native.sizePolicy()
+    policy.setRetainSizeWhenHidden(True)
+    widget.native.setSizePolicy(policy)
 
 
 def set_shown(widget: Widget, shown: bool) -> None:
@@ -148,8 +171,7 @@ class Form(Container):
     def add(self, widget: Widget, text: str | None = None) -> Container:
         """Append `widget` beside its label, and return the row, which can be hidden."""
         label = Label(value=widget.label if text is None else text, tooltip=widget.tooltip)
-        label.native.setWordWrap(True)
-        label.native.setFixedWidth(_LABEL_WIDTH)
+        label.native.setMinimumWidth(_LABEL_WIDTH)
         line = row(label, widget)
         line.native.layout().setStretch(1, 1)
         self.append(line)
@@ -180,13 +202,17 @@ class Fold(Container):
         self._toggle = PushButton()
         super().__init__(widgets=[self._toggle, self._content], labels=False)
         _tighten(self)
-        self._toggle.native.setStyleSheet("text-align: left; background: none; padding: 2px 0")
-        self._toggle.native.clicked.connect(lambda: self.expand(self._content.native.isHidden()))
+        self._toggle.native.setStyleSheet(styles.FOLD)
+        self._toggle.native.clicked.connect(lambda: self.expand(not self._expanded))
         self.expand(False)
 
     def expand(self, expanded: bool = True) -> None:
-        self._toggle.text = f"{'▾' if expanded else '▸'} {self._title}"
-        self._content.visible = expanded
+        self._content.visible = self._expanded = expanded
+        self.entitle(self._title)
+
+    def entitle(self, title: str) -> None:
+        self._title = title
+        self._toggle.text = f"{'▾' if self._expanded else '▸'} {title}"
 
 
 def scrolling(outer: Container, content: Widget) -> None:

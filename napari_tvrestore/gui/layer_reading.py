@@ -92,7 +92,7 @@ def _calibration(layer: Any) -> tuple[tuple[float, ...], str]:
 
 def _filled(known: list[str | None], shape: tuple[int, ...]) -> tuple[str, str]:
     """The axes with the unknown ones guessed from the last backwards, and those guesses."""
-    letters = [k if k not in known[:axis] else OTHER for axis, k in enumerate(known)]
+    letters = [OTHER if k and k in known[:axis] else k for axis, k in enumerate(known)]
     guessed = ""
     for axis in reversed(range(len(shape))):
         if letters[axis] is not None:

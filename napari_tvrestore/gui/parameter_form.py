@@ -9,6 +9,8 @@ from magicgui.widgets import CheckBox, Container
 from ..model.parameters import Parameters, Spec
 from .fields import Choice, Form, NumberField, set_shown
 
+_INDENT = "  "  # sets a parameter beneath the choice that it belongs to
+
 
 class _NumbersField(NumberField):
     """Numbers separated by commas, with brackets where they are nested."""
@@ -55,7 +57,7 @@ class ParameterForm(Container):
             defaults, page, fields = kind(), Form(), {}
             for name, spec in kind.specs().items():
                 fields[name] = _field(name, spec, getattr(defaults, name))
-                page.add(fields[name], name.replace("_", " "))
+                page.add(fields[name], _INDENT + name.replace("_", " "))
             self._pages[kind] = page, fields
             self.append(page)
         self._kind = kind

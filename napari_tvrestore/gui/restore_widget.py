@@ -11,9 +11,10 @@ from ..axes import Layout
 from ..memory import TooLarge
 from ..progress import Progress
 from ..recipe import Recipe
+from . import styles
 from .axes_panel import AxesPanel
 from .delivery import Delivery
-from .fields import Fold, Form, Note, ask_path, column, row, scrolling
+from .fields import Fold, Form, Note, ask_path, column, heading, keep_room, row, scrolling
 from .layer_choice import LayerChoice
 from .layer_reading import current_slice, full_resolution, whole
 from .lifetime import is_docked, unwrapped
@@ -26,7 +27,7 @@ from .run_bar import RunBar, describe_progress
 from .script_text import script_for
 from .settings_panel import SettingsPanel
 from .streaming import start_streaming
-from .task import Outcome, Step, Task
+from .task import SWEEP_TEXT, Outcome, Step, Task
 from .wording import describe_choices, describe_end
 
 _NOT_MEASURED = "The noise is measured when you preview or restore."
@@ -35,79 +36,91 @@ _TOO_LARGE = 'This does not fit in memory. Press "Stream to OME-Zarr…" to rest
 
 
 class RestoreWidget(Container):
-    """Denoise or deblur an image layer."""
+    """Denoise or deblur an image layer.
+
+    Each attribute without an underscore is a magicgui control, which a script may set or press.
+    """
 
     def __init__(self, napari_viewer: Any) -> None:
         self._viewer = viewer = unwrapped(napari_viewer)
         self._last: tuple[Recipe, Region] | None = None  # the last run, until a setting changes
+        self._chosen: Recipe | None = None  # by the last run or preview of this image
         self._edits = 0
         self._bar = RunBar(viewer, "Restore", "Restore the image into a new layer.")
-        self.settings = settings = SettingsPanel()
-        self.previewer = Preview(viewer, self._in_view, self._task, self._show_choices)
+        self._settings = settings = SettingsPanel()
+        self._previewer = Preview(viewer, self._in_view, self._task, self._show_choices)
 
         self.image = LayerChoice(viewer, name="image", label="Image", tooltip="What to restore.")
-        self.axes, self.psf, self.found = AxesPanel(), PsfPanel(viewer), Note(_NOT_MEASURED)
+        self.axes, self.psf = AxesPanel(), PsfPanel(viewer)
+        self._found = Note(_NOT_MEASURED, style=styles.CARD)
         self.strength, self.weight = settings.strength, settings.weight
         self.penalty, self.solver = settings.penalty.choice, settings.solver.choice
         self.noise, self.boundary = settings.noise.choice, settings.boundary
         self.tol, self.max_iter = settings.tol, settings.max_iter
         self.run, self.cancel, self.status = self._bar.run, self._bar.cancel, self._bar.status
-        self.preview = self.previewer.switch
+        self.preview = self._previewer.switch
         self.slice_only = CheckBox(
-            text="Current slice only", tooltip="Restore just the plane or volume on show."
+            text="current slice only", tooltip="Restore just the plane or volume on show."
         )
         self.residual = CheckBox(
-            text="Add residual", tooltip="Also add what was removed. It should look like noise alone."
+            text="residual", tooltip="Also add what was removed. It should look like noise alone."
         )
         self.sweep = CheckBox(
-            text="Add sweep",
-            tooltip="Also add the current slice at seven strengths, as a stack to scroll through.",
+            text="sweep",
+            tooltip=f"Also add the current slice as a stack to scroll through, at {SWEEP_TEXT}.",
         )
-        self.islands = CheckBox(text="Add islands", tooltip="Also add the flat regions as labels.")
-        self.stream = PushButton(
+        self.islands = CheckBox(text="islands", tooltip="Also add the flat regions as labels.")
+        self._stream = PushButton(
             text="Stream to OME-Zarr…",
             tooltip="Restore the whole layer tile by tile onto the disk, then open it.",
             visible=False,
         )
-        self.recipes = RecipeButtons(self)
-        self.deblur = Fold("Deblur", self.psf, settings.blur)
-        self.expert = Fold("Expert settings", settings.expert)
+        self._recipes = RecipeButtons(self)
+        blur = Form()
+        self._boundary_row = blur.add(self.boundary)
+        self._deblur = Fold("Deblur", self.psf, blur)
+        self._expert = Fold("Expert settings", settings.expert)
         self._lay_out()
         self._connect()
         self.axes.follow(self.image.value)
 
     def _lay_out(self) -> None:
-        extras = row(self.residual, self.sweep, self.islands)
+        adjusting = Form([self.strength])
+        adjusting.add(self.preview, "")
+        output = Form()
+        output.add(self.slice_only, "Restore")
+        output.add(row(self.residual, self.sweep), "Also add")
+        self._islands_row = output.add(self.islands, "")
         body = column(
             Form([self.image]),
             self.axes,
-            self.settings.main,
-            self.found,
-            self.deblur,
-            self.expert,
+            heading("Smoothing"),
+            adjusting,
+            self._settings.main,
+            self._found,
+            heading("Output"),
+            output,
+            self._deblur,
+            self._expert,
         )
-        footer = column(
-            extras,
-            row(self.preview, self.slice_only),
-            self.previewer.status,
-            self._bar,
-            self.stream,
-            self.recipes,
-        )
+        footer = column(self._previewer.status, self._stream, self._bar, self._recipes)
         super().__init__(widgets=[body, footer], labels=False)
         self.margins = (6, 6, 6, 6)
-        self.native.setMinimumWidth(320)
+        self.native.setMinimumWidth(330)
         scrolling(self, body)
+        # Room for two lines, or Cancel would move under the pointer as the status changes.
+        keep_room(self.status)
+        self.status.native.setMinimumHeight(2 * self.status.native.fontMetrics().height() + 2)
 
     def _connect(self) -> None:
         self.image.changed.connect(self.axes.follow)
         self.axes.changed.connect(self._image_changed)
-        for control in (*self.settings.controls, self.psf, self.slice_only):
-            control.changed.connect(self._setting_changed)
         self.psf.changed.connect(self._psf_changed)
+        for control in (*self._settings.controls, self.psf, self.slice_only):
+            control.changed.connect(self._setting_changed)
         self.strength.changed.connect(self._forget_run)
         self.run.clicked.connect(self._start)
-        self.stream.clicked.connect(self._ask_stream)
+        self._stream.clicked.connect(self._ask_stream)
         self.native_parent_changed.connect(self._moved)
         self._viewer.dims.events.ndisplay.connect(self._offer_solvers)
 
@@ -117,20 +130,22 @@ class RestoreWidget(Container):
 
     def script(self) -> str:
         layer = self._layer()
-        return script_for(layer, self.recipe(), self._last[1] if self._last else self._region(layer))
+        return script_for(
+            layer, self.recipe(), self._last[1] if self._last else self._region(layer)
+        )
 
     def show_recipe(self, recipe: Recipe) -> None:
         """Set the controls to `recipe`. Where it gives no axes or spacing, the layer's hold."""
         self.psf.set_psf(recipe.psf if isinstance(recipe.psf, np.ndarray) else None)
         show_warnings(self.axes.load(recipe.axes, recipe.spacing))
-        self.settings.load(recipe)
-        self.deblur.expand(recipe.psf is not None)
+        self._settings.load(recipe)
+        self._deblur.expand(recipe.psf is not None)
         self._setting_changed()
 
-    def stream_to(self, target: Path) -> None:
+    def _stream_to(self, target: Path) -> None:
         with notifying_errors():
             task = self._task()
-            self.previewer.stop()
+            self._previewer.stop()
             start_streaming(self._viewer, self._layer(), task, self.axes.unit, target, self._bar)
 
     def _layer(self) -> Any:
@@ -147,7 +162,9 @@ class RestoreWidget(Container):
 
     def _task(self) -> Task:
         layer = self._layer()
-        recipe = Recipe(axes=self.axes.value, spacing=self.axes.spacing, **self.settings.settings())
+        recipe = Recipe(
+            axes=self.axes.value, spacing=self.axes.spacing, **self._settings.settings()
+        )
         return Task(
             full_resolution(layer),
             self._region(layer),
@@ -156,7 +173,7 @@ class RestoreWidget(Container):
             residual=self.residual.value,
             islands=self.islands.value and self._makes_islands(),
             sweep=current_slice(self._viewer, layer) if self.sweep.value else None,
-            options={"threads": self.settings.threads.value},
+            options={"threads": self._settings.threads.value},
         )
 
     def _makes_islands(self) -> bool:
@@ -167,7 +184,7 @@ class RestoreWidget(Container):
             return
         with notifying_errors():
             layer, task, edits, began = self._layer(), self._task(), self._edits, time.monotonic()
-            self.previewer.stop()
+            self._previewer.stop()
             delivery = Delivery(self._viewer, layer, task)
 
             def progressed(progress: Any) -> None:
@@ -180,6 +197,8 @@ class RestoreWidget(Container):
                     self.status.value = "Cancelled while the image was being read."
                     return None
                 self.status.value = describe_end(outcome.result, time.monotonic() - began)
+                if layer.blending == "additive" and layer.visible:
+                    self.status.value += " Hide the original to see the result alone."
                 if edits == self._edits:
                     self._last = outcome.result.recipe, task.region
                     self._show_choices(outcome.result.recipe)
@@ -196,7 +215,7 @@ class RestoreWidget(Container):
 
     def _failed(self, error: BaseException) -> None:
         if isinstance(error, TooLarge):
-            self.stream.visible, self.status.value = True, _TOO_LARGE
+            self._stream.visible, self.status.value = True, _TOO_LARGE
             show_warnings([_TOO_LARGE])
         else:
             show_error(error)
@@ -204,27 +223,37 @@ class RestoreWidget(Container):
     def _ask_stream(self) -> None:
         path = ask_path(self.native, "Stream to", "OME-Zarr (*.zarr)", "restored.ome.zarr")
         if path is not None:
-            self.stream_to(path if path.suffix == ".zarr" else Path(f"{path}.ome.zarr"))
+            self._stream_to(path if path.suffix == ".zarr" else Path(f"{path}.ome.zarr"))
 
     def _show_choices(self, resolved: Recipe) -> None:
-        self.found.value = describe_choices(resolved) or _NOT_MEASURED
+        self._chosen = resolved
+        self._found.value = describe_choices(resolved) or _NOT_MEASURED
 
     def _forget_run(self) -> None:
         self._last = None
         self._edits += 1
+        if not (self.preview.value and self._chosen):  # a preview will soon say what it chose
+            noise = self._chosen and describe_choices(self._chosen, noise_only=True)
+            self._found.value = noise or _NOT_MEASURED
 
     def _setting_changed(self) -> None:
         self._forget_run()
-        self.previewer.invalidate()
+        self._previewer.invalidate()
         self._offer_solvers()
+        self._boundary_row.visible = self._deblurs
+        self._deblur.entitle("Deblur (on)" if self._deblurs else "Deblur")
+
+    @property
+    def _deblurs(self) -> bool:
+        return self.psf.source.value != "none" or self._settings.has_own_psfs
 
     def _psf_changed(self) -> None:
         if self.psf.source.value != "none":
-            self.settings.release("psf")
+            self._settings.release("psf")
 
     def _image_changed(self) -> None:
         layer = self.image.value
-        self.found.value, self.stream.visible = _NOT_MEASURED, False
+        self._chosen, self._stream.visible = None, False
         self.status.value = ""
         self.slice_only.enabled = layer is not None and layer.ndim > 2
         sizes = tuple(size if not isinstance(size, str) else 1 for size in self.axes.spacing)
@@ -238,9 +267,9 @@ class RestoreWidget(Container):
                 shape = Layout.of(shape_of(self._region(layer)), self.axes.value).part_shape
             except ValueError:  # Restore will say what is wrong with the axes
                 return
-        self.settings.offer_solvers(shape, self.psf.source.value != "none")
-        self.islands.visible = self._makes_islands()
+        self._settings.offer_solvers(shape, self._deblurs)
+        self._islands_row.visible = self._makes_islands()
 
     def _moved(self) -> None:
         if not is_docked(self):
-            self.previewer.stop()
+            self._previewer.stop()

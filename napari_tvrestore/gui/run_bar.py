@@ -8,7 +8,8 @@ from magicgui.widgets import Container, ProgressBar, PushButton
 
 from ..kernels.compile import is_compiling
 from ..progress import Progress
-from .fields import Note, row
+from . import styles
+from .fields import Note, keep_room, row
 from .jobs import Job
 from .notify import show_error
 
@@ -44,9 +45,10 @@ class RunBar(Container):
         self.native.layout().setSpacing(4)
         buttons.native.layout().setStretch(0, 2)
         buttons.native.layout().setStretch(1, 1)
-        self.run.native.setStyleSheet("font-weight: bold")
+        self.run.native.setStyleSheet(styles.MAIN_BUTTON)
         self.progress.native.setTextVisible(False)
-        self.progress.native.setFixedHeight(8)
+        self.progress.native.setFixedHeight(6)
+        keep_room(self.progress)
         self.cancel.clicked.connect(self._cancel)
         self._show_running(False)
 
@@ -113,5 +115,7 @@ class RunBar(Container):
         self.progress.native.setMaximum(0 if share is None else _STEPS)  # 0 shows it busy
         self.progress.native.setValue(round((share or 0) * _STEPS))
         if self.job is not None and self.job.cancelled:
-            text = "Cancelling…"
-        self.status.value = COMPILING if is_compiling() else text
+            text = "Cancelling as soon as compiling ends…" if is_compiling() else "Cancelling…"
+        elif is_compiling():
+            text = COMPILING
+        self.status.value = text

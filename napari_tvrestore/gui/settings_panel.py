@@ -9,6 +9,7 @@ from ..model.penalties import PENALTIES, TV, Huber, SmoothedTV
 from ..model.problem import Outline
 from ..recipe import PerChannel, Recipe
 from ..solvers.registry import SOLVERS, able_solvers
+from . import styles
 from .fields import Choice, Form, Note, NumberField, column, row
 from .parameter_form import Picker
 from .strength import Strength
@@ -29,7 +30,7 @@ _HELP = {
 
 
 class SettingsPanel:
-    """`main`, `blur` and `expert` are the controls in three groups, to be laid out."""
+    """`strength`, `main`, `boundary` and `expert` are the controls in groups, to be laid out."""
 
     def __init__(self) -> None:
         self.strength = Strength()
@@ -50,21 +51,22 @@ class SettingsPanel:
         self.tol = NumberField(**_about("tol", "Tolerance"))
         self.max_iter = NumberField(**_about("max_iter", "Iterations"))
         self.threads = NumberField(placeholder="all", **_about("threads", "Threads"))
-        self._solver_note, self._channel_note = Note(), Note()
+        self._solver_note, self._channel_note = (Note(style=styles.CAUTION) for _ in range(2))
+        self._solver_title = Note(style=styles.CAPTION)
         bounds = row(self.low, self.high, **_about("bounds", "Bounds"))
 
         self.main = column(
-            Form([self.strength, self.weight, self.penalty.choice]),
+            Form([self.weight, self.penalty.choice]),
             self.penalty.form,
             Form([self.solver.choice]),
             self._solver_note,
             self._channel_note,
         )
-        self.blur = Form([self.boundary])
         self.expert = column(
             Form([self.noise.choice]),
             self.noise.form,
             Form([bounds, self.tol, self.max_iter, self.threads]),
+            self._solver_title,
             self.solver.form,
         )
 
@@ -89,6 +91,11 @@ class SettingsPanel:
     def _automatic(self) -> bool:
         weights = self._per_channel.get("weight", [self.weight.value])
         return all(isinstance(weight, str) for weight in weights)
+
+    @property
+    def has_own_psfs(self) -> bool:
+        """Whether a loaded recipe gave each channel a PSF."""
+        return "psf" in self._per_channel
 
     def settings(self) -> dict[str, Any]:
         """Arguments for a `Recipe`. Raises ValueError on a wrong parameter."""
@@ -133,7 +140,6 @@ class SettingsPanel:
         penalties = [penalty]
         if penalty == "auto":  # an automatic weight comes with a penalty that suits the solver
             penalties = [TV(), SmoothedTV(), Huber()] if self._automatic else [TV()]
-        blurred = blurred or "psf" in self._per_channel
         poisson = blurred and self.noise.choice.value == "poisson"
         bounded = poisson or (self.low.value, self.high.value) != (None, None)
         outlines = [Outline(each, shape, bounded, blurred, poisson) for each in penalties]
@@ -148,6 +154,7 @@ class SettingsPanel:
         self._solver_note.value = f"Not {wanted}, which {objection}." if objection else ""
 
     def _solver_chosen(self, name: str) -> None:
+        self._solver_title.value = f"Settings of {name}" if self.solver.form.fields else ""
         if not self._offering:
             self._wanted_solver = name
 

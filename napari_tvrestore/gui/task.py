@@ -19,6 +19,7 @@ from .regions import Region, load, narrowed, relative, shape_of, whole, with_mar
 
 SWEEP = (0.25, 0.5, 0.7, 1.0, 1.4, 2.0, 4.0)
 """The strengths of a sweep, relative to that of the run."""
+SWEEP_TEXT = f"{', '.join(f'{factor:g}' for factor in SWEEP)} times the strength"
 
 Report = Callable[[Any], bool]
 PsfMaker = Callable[[], tuple[Any, list[str]]]

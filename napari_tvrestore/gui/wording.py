@@ -5,8 +5,8 @@ from typing import Any
 from ..recipe import PerChannel, Recipe, split_channels
 from ..result import Result
 
-AXIS_ROLES = {"Z": "depth", "Y": "height", "X": "width", "T": "time", "C": "channels"}
-_MOST_LINES = 4
+_AXIS_ROLES = {"Z": "depth", "T": "time", "C": "channels"}
+_MOST_LINES = 3
 
 
 def _channels(recipe: Recipe) -> list[Recipe]:
@@ -18,15 +18,16 @@ def _name(setting: Any) -> str:
     return getattr(setting, "name", str(setting))
 
 
-def describe_choices(resolved: Recipe) -> str:
+def describe_choices(resolved: Recipe, noise_only: bool = False) -> str:
     """The noise that was found and what was chosen for it: a line for each channel."""
     lines = []
     for each in _channels(resolved):
         if isinstance(each.weight, str):  # cancelled before anything was chosen
             return ""
         noise = [f"{each.noise.describe()}."] if each.noise.is_complete else []
-        lines.append([*noise, f"Weight {each.weight:.3g}, penalty {each.penalty.name}."])
-    if len(lines) == 1:
+        choice = f"Weight {each.weight:.3g}, penalty {each.penalty.name}."
+        lines.append(noise if noise_only else [*noise, choice])
+    if len(lines) == 1 or not any(lines):
         return "\n".join(lines[0])
     numbered = [f"Channel {channel}: {' '.join(line)}" for channel, line in enumerate(lines)]
     rest = len(lines) - _MOST_LINES
@@ -42,10 +43,13 @@ def describe_run(name: str, resolved: Recipe) -> str:
 
 def describe_end(result: Result, seconds: float) -> str:
     if result.converged:
-        return f"Converged after {result.iterations} iterations, in {seconds:.1f} s."
+        count = f"{result.iterations} iteration{'s' * (result.iterations != 1)}"
+        if len(result.parts) > 1:
+            return f"All {len(result.parts)} parts converged within {count}, in {seconds:.1f} s."
+        return f"Converged after {count}, in {seconds:.1f} s."
     return result.status.message
 
 
 def describe_guess(letters: str) -> str:
-    roles = " and ".join(AXIS_ROLES.get(letter, "separate images") for letter in letters)
-    return f"The layer does not say what its axes are, so {roles} was assumed." if letters else ""
+    roles = ", ".join(_AXIS_ROLES.get(letter, "separate images") for letter in letters)
+    return f"The layer does not name its axes. Guessed: {roles}." if letters else ""

@@ -8,8 +8,8 @@ from napari_tvrestore.gui import task
 @pytest.fixture
 def previewed(qtbot):
     def wait(widget):
-        qtbot.waitUntil(lambda: widget.previewer.up_to_date, timeout=90_000)
-        return widget.previewer.layer
+        qtbot.waitUntil(lambda: widget._previewer.up_to_date, timeout=90_000)
+        return widget._previewer.layer
 
     return wait
 
@@ -37,7 +37,7 @@ def test_it_follows_the_slider_choosing_once_and_skipping_stale_requests(
     layer = model.add_image(noisy)
     widget.preview.value = True
     np.testing.assert_array_equal(previewed(widget).data, tvr.restore(noisy).image)
-    assert "noise," in widget.found.value
+    assert "noise," in widget._found.value
     for position in range(21):
         widget.strength.slider.value = position
     np.testing.assert_array_equal(previewed(widget).data, tvr.restore(noisy, strength=2).image)
@@ -45,7 +45,7 @@ def test_it_follows_the_slider_choosing_once_and_skipping_stale_requests(
     assert widget.image.choices == (layer,)
     assert model.layers.selection.active is layer
     layer.contrast_limits = (0, 0.5)
-    assert widget.previewer.layer.contrast_limits == [0, 0.5]
+    assert widget._previewer.layer.contrast_limits == [0, 0.5]
 
 
 def test_a_slow_stale_request_is_cancelled(model, widget, previewed, qtbot, noisy, calls):
@@ -101,10 +101,10 @@ def test_a_half_typed_number_is_noted_quietly(model, widget, previewed, noisy, n
     model.add_image(noisy)
     widget.weight.value, widget.preview.value = "1e-", True
     assert previewed(widget) is None
-    assert "weight must be" in widget.previewer.status.value
+    assert "weight must be" in widget._previewer.status.value
     widget.weight.value = "1e-1"
     assert previewed(widget) is not None
-    assert not widget.previewer.status.value
+    assert not widget._previewer.status.value
     assert not notices
 
 

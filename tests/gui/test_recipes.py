@@ -21,12 +21,12 @@ def test_a_saved_recipe_reproduces_the_run_in_a_script_and_in_the_widget(
 ):
     model.add_image(noisy, scale=(2, 1))
     press(widget)
-    widget.recipes.save.native.click()
+    widget._recipes.save.native.click()
     first = model.layers[-1]
     assert tvr.Recipe.load(answer) == first.metadata["recipe"]
-    widget.recipes.reset.native.click()
+    widget._recipes.reset.native.click()
     assert widget.recipe().weight == "auto"
-    widget.recipes.load.native.click()
+    widget._recipes.load.native.click()
     assert widget.weight.value == first.metadata["recipe"].weight
     press(widget)
     np.testing.assert_array_equal(model.layers[-1].data, first.data)
@@ -82,10 +82,10 @@ def test_a_recipe_that_is_broken_or_for_other_axes_is_reported(
 ):
     model.add_image(noisy)
     answer.write_text('{"format": 1, "wieght": 2}')
-    widget.recipes.load.native.click()
+    widget._recipes.load.native.click()
     assert "wieght" in notices.pop()
     tvr.Recipe(weight=2, axes="TZYX").save(answer)
-    widget.recipes.load.native.click()
+    widget._recipes.load.native.click()
     assert "other axes" in notices.pop()
     assert (widget.weight.value, widget.axes.value) == (2, "YX")
 
@@ -101,7 +101,7 @@ def test_copy_as_python_reproduces_the_run(
     press(widget)
     made = model.layers[-1]
     model.dims.set_point(0, 0)
-    widget.recipes.copy.native.click()
+    widget._recipes.copy.native.click()
     viewer = type(model)() if reopened else model
     monkeypatch.setattr(napari, "current_viewer", lambda: viewer)
     names = {}

@@ -52,8 +52,8 @@ def test_it_fits_a_900_pixel_window_beside_its_plot(make_viewer, press, qtbot):
     press(widget)
     qtbot.wait(100)
     assert widget.native.findChild(QScrollArea).verticalScrollBar().maximum() == 0
-    widget.expert.expand()
-    widget.deblur.expand()
+    widget._expert.expand()
+    widget._deblur.expand()
     qtbot.wait(100)
     assert viewer.window.geometry()[3] <= 900
     assert widget.native.width() < 450
@@ -66,14 +66,14 @@ def test_it_is_automatic_at_first_and_says_what_noise_it_found(model, widget, pr
     press(widget)
     expected = tvr.restore(noisy, strength=2)
     np.testing.assert_array_equal(model.layers[-1].data, expected.image)
-    assert expected.recipe.noise.describe() in widget.found.value
+    assert expected.recipe.noise.describe() in widget._found.value
     widget.weight.value = 0.1
     assert not widget.strength.enabled
 
 
 def test_only_the_parameters_in_use_are_shown_and_they_take_effect(model, widget, press, noisy):
     model.add_image(noisy)
-    form = widget.settings.penalty.form
+    form = widget._settings.penalty.form
     assert not form.fields
     widget.weight.value, widget.penalty.value = 0.1, "huber"
     assert list(form.fields) == ["delta", "beta"]
@@ -92,7 +92,7 @@ def test_only_able_solvers_are_offered_and_a_chosen_one_comes_back(model, widget
     assert widget.solver.value == "auto"
     widget.penalty.value = "huber"
     assert widget.solver.value == "semismooth-newton"
-    assert list(widget.settings.solver.form.fields) == list(SOLVERS["semismooth-newton"].specs())
+    assert list(widget._settings.solver.form.fields) == list(SOLVERS["semismooth-newton"].specs())
 
 
 def test_axes_and_voxel_size_are_editable_and_follow_the_layer(model, widget, press, noisy):
@@ -129,7 +129,9 @@ def test_residual_and_sweep(model, widget, press, noisy):
     np.testing.assert_allclose(residual.data + restored.data, noisy, atol=1e-6)
     assert residual.contrast_limits[0] == -residual.contrast_limits[1]
     assert sweep.data.shape == (len(SWEEP), *noisy.shape)
-    np.testing.assert_allclose(sweep.data[-1], tvr.restore(noisy, 0.4, spacing=(2, 1)).image, atol=1e-5)
+    np.testing.assert_allclose(
+        sweep.data[-1], tvr.restore(noisy, 0.4, spacing=(2, 1)).image, atol=1e-5
+    )
     np.testing.assert_allclose(sweep.data_to_world((2, 5, 6)), (2, *layer.data_to_world((5, 6))))
 
 
@@ -190,11 +192,11 @@ def test_what_does_not_fit_in_memory_is_streamed(
     monkeypatch.setattr("napari_tvrestore.gui.restore_widget.ask_path", lambda *_: tmp_path / "out")
     layer = model.add_image(noisy, **PLACE)
     widget.weight.value = 0.1
-    assert widget.stream.native.isHidden()
+    assert widget._stream.native.isHidden()
     press(widget)
     assert "OME-Zarr" in notices[0]
-    assert not widget.stream.native.isHidden()
-    widget.stream.native.click()
+    assert not widget._stream.native.isHidden()
+    widget._stream.native.click()
     settle()
     new = model.layers[1]
     assert (tmp_path / "out.ome.zarr").is_dir()
@@ -224,7 +226,7 @@ def test_a_bad_setting_is_named_and_harms_nothing(
     press(widget)
     assert [notice.startswith("error") and cause in notice for notice in notices] == [True]
     assert len(model.layers) == 1
-    widget.recipes.reset.native.click()
+    widget._recipes.reset.native.click()
     widget.weight.value = 0.1
     press(widget)
     assert len(model.layers) == 2
