@@ -197,9 +197,8 @@ def kernels(options):
     halves = np.ones((2, 2**26), np.float32)
     with ThreadPoolExecutor(2) as pool:
         (seconds,) = best_times(lambda: list(pool.map(lambda a: np.negative(a, out=a), halves)))
-    print(
-        f"memory bandwidth, reading and writing on two threads: {2e-9 * halves.nbytes / seconds:.0f} GB/s"
-    )
+    rate = 2e-9 * halves.nbytes / seconds
+    print(f"memory bandwidth, reading and writing on two threads: {rate:.0f} GB/s")
 
 
 def memory(options):

@@ -45,7 +45,7 @@ def execute(
     require_memory(layout, image.dtype, recipe)
     initial = None if initial is None else _checked_initial(initial, layout)
     threads, monitor = thread_count(threads), Monitor(callback)
-    notes = _doubts(recipe, layout)
+    notes = doubts(recipe, layout)
     try:
         recipe = resolve(image, recipe, Run(threads, monitor.checkpoint))
     except Cancelled:
@@ -148,7 +148,8 @@ def _checked_initial(initial: Any, layout: Layout) -> np.ndarray:
     return as_floats(initial)
 
 
-def _doubts(recipe: Recipe, layout: Layout) -> list[str]:
+def doubts(recipe: Recipe, layout: Layout) -> list[str]:
+    """Warnings about settings that are allowed but probably not meant."""
     channels = split_channels(recipe, layout.channels)
     notes = [note for each in channels if each.psf is not None for note in psf_doubts(each.psf)]
     if recipe.strength != 1 and not any(isinstance(each.weight, str) for each in channels):

@@ -66,7 +66,9 @@ class PrimalDual(Solver):
         form, numbers, floor = _formulate(problem, shift, unit)
         initial = problem.initial
         if problem.outline.bounded:
-            initial = np.clip(data if initial is None else initial, *problem.bounds)
+            inside = np.clip(data, *problem.bounds)
+            floor += problem.data_term(inside) / unit**2
+            initial = inside if initial is None else np.clip(initial, *problem.bounds)
         dtype = np.float64 if run.tol < _SINGLE_TOL else data.dtype
 
         with closing(Team(run.threads)) as team:
