@@ -63,10 +63,10 @@ def common_recipe(recipe: Recipe, layout: Layout, entrants: Entrants) -> Recipe:
     return join_channels([_narrowed(each, layout, solvers) for each in channels])
 
 
-def outline_of(recipe: Recipe, layout: Layout) -> Outline:
-    """The outline of one channel's recipe, which need not be resolved."""
+def outline_of(recipe: Recipe, layout: Layout, blurred: bool = False) -> Outline:
+    """The outline of one channel's recipe, which need not be resolved, nor have its PSF yet."""
     outline = model_of(replace(recipe, psf=None), layout).outline(layout.part_shape)
-    blurred = recipe.psf is not None
+    blurred = blurred or recipe.psf is not None
     poisson = blurred and isinstance(recipe.noise, PoissonGaussian)
     return outline._replace(blurred=blurred, poisson=poisson, bounded=outline.bounded or poisson)
 

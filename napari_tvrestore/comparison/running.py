@@ -5,6 +5,7 @@ import warnings
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from ..api import RestoreWarning
 from ..axes import Layout
 from ..images import as_floats, checked_image
-from ..memory import require_memory
+from ..memory import needed_bytes, require_bytes
 from ..pipeline import execute, thread_count
 from ..plan import resolve
 from ..progress import Callback, Monitor, Progress
@@ -23,10 +24,13 @@ from ..solvers.base import Cancelled, Run
 from ..solvers.history import History
 from ..solvers.registry import able_solvers
 from .entrants import common_recipe, labelled, outline_of
-from .table import Comparison, finite_range, root_mean_square
+from .table import Comparison, finite_range, root_mean_square, warnings_of
 
 _OFF = 1e-3  # of the image's range
 _NEWTON = "primal-dual-newton"
+_NEWTON_STEPS = 100
+_NEWTON_FALL = 1e-8  # of its residual; short of this, the penalty is too sharp for it
+_ACCURATE, _FINEST = 1e-10, 1e-12  # the minimiser's usual and its least tolerance
 _EFFORT = 4e9  # pixels times iterations that the fast denoiser may spend on the minimiser
 _BLUR_COST = 40  # of an iteration with a blur, against one without
 
@@ -38,6 +42,11 @@ class Report(NamedTuple):
     solver: str | None = None
     histories: Mapping[str, Mapping[str, Any]] = {}
     """Of the solvers so far, the running one included, with their distances."""
+
+    def __str__(self) -> str:
+        if self.solver is None:
+            return "Setting up the problem, and solving it to high accuracy…"
+        return f"{self.solver}: iteration {self.progress.iteration}…"
 
 
 def compare(
@@ -117,10 +126,12 @@ def run_comparison(
     image, entrants = checked_image(image), labelled(solvers)
     layout = Layout.of(image.shape, recipe.axes, recipe.spacing)
     recipe = common_recipe(replace(recipe, solver="auto"), layout, entrants)
-    require_memory(layout, np.dtype(np.float64), recipe)
+    require_memory_to_compare(layout, recipe, len(entrants))
     comparison = Comparison()
     if reference is not None:
-        comparison.reference = _checked_reference(reference, layout)
+        reference = checked_image(reference, "reference")
+        require_same_shape("reference", reference, layout.shape)
+        comparison.reference = as_floats(reference)
     image, threads = as_floats(image), thread_count(threads)
 
     preparation = Monitor(lambda _: callback(Report(Progress())))
@@ -138,7 +149,10 @@ def run_comparison(
         }
         for each in recipes.values():  # loads or compiles the kernels, off the clock
             prepare(replace(each, max_iter=2), start=initial)
-        comparison.minimiser = prepare(_accurate(problem, layout), image.astype(np.float64))
+        tols = [each.tol for each in split_channels(recipe, layout.channels) if each.tol]
+        tol = min([_ACCURATE, *(each / 100 for each in tols)])
+        precise = partial(prepare, image=image.astype(np.float64))
+        comparison.minimiser = _minimiser(problem, layout, tol, precise)
     except Cancelled:
         return comparison
 
@@ -151,36 +165,39 @@ def run_comparison(
     return comparison
 
 
-def warnings_of(comparison: Comparison) -> list[str]:
-    """What holds for the image is said once; what holds for a solver, with its name."""
-    shared = [] if comparison.minimiser is None else comparison.minimiser.warnings
-    everywhere = [m for m in shared if all(m in each.warnings for each in comparison.values())]
-    return everywhere * bool(comparison) + [
-        f"{label}: {message}"
-        for label, result in comparison.items()
-        for message in result.warnings
-        if message not in everywhere
-    ]
+def require_memory_to_compare(layout: Layout, recipe: Recipe, solvers: int) -> None:
+    precise = np.dtype(np.float64)
+    results = solvers * math.prod(layout.shape) * precise.itemsize
+    require_bytes(
+        needed_bytes(layout, precise, recipe) + results,
+        f"Comparing solvers on an image of shape {layout.shape}",
+        "Choose a part of it.",
+    )
 
 
-def _checked_reference(reference: Any, layout: Layout) -> np.ndarray:
-    reference = checked_image(reference, "reference")
-    if tuple(reference.shape) != layout.shape:
+def require_same_shape(name: str, array: Any, shape: tuple[int, ...]) -> None:
+    if tuple(array.shape) != tuple(shape):
         raise ValueError(
-            f"The reference has shape {reference.shape}; it must have the image's, {layout.shape}."
+            f"The {name} has shape {tuple(array.shape)}, but the image {tuple(shape)}. Give a "
+            "version of the same image, or none."
         )
-    return as_floats(reference)
 
 
-def _accurate(problem: Recipe, layout: Layout) -> Recipe:
-    """The recipe that comes as near the minimiser as is affordable."""
+def _minimiser(
+    problem: Recipe, layout: Layout, tol: float, solve: Callable[[Recipe], Result]
+) -> Result:
+    """Solve `problem` to `tol` or better, or else as nearly as is affordable."""
     outlines = [outline_of(each, layout) for each in split_channels(problem, layout.channels)]
-    if all(_NEWTON in able_solvers(outline) and not outline.blurred for outline in outlines):
-        return replace(problem, solver=_NEWTON, tol=1e-12, max_iter=100)
-    cost = math.prod(layout.part_shape) * (_BLUR_COST if problem.psf is not None else 1)
-    most = 3000 if problem.psf is not None else 100_000
-    iterations = min(max(round(_EFFORT / cost), most // 10), most)
-    return replace(problem, solver="auto", tol=1e-12, max_iter=iterations)
+    if all(_NEWTON in able_solvers(outline) for outline in outlines):
+        result = solve(replace(problem, solver=_NEWTON, tol=_FINEST, max_iter=_NEWTON_STEPS))
+        residuals = [part.history["residual"] for part in result.parts]
+        if all(each.size and each[-1] <= _NEWTON_FALL * each[0] for each in residuals):
+            return result
+    blurred = any(outline.blurred for outline in outlines)
+    most = 3000 if blurred else 100_000
+    affordable = _EFFORT / math.prod(layout.part_shape) / (_BLUR_COST if blurred else 1)
+    iterations = min(max(round(affordable), most // 30), most)
+    return solve(replace(problem, solver="auto", tol=max(tol, _FINEST), max_iter=iterations))
 
 
 class _Gauge:

@@ -98,11 +98,23 @@ def accuracy_note(comparison: Comparison) -> str:
     assert best is not None
     gap, residuals = best.history["gap"][-1], best.history["residual"]
     if math.isnan(gap):
-        accuracy = f"its residual down by {residuals[-1] / (residuals[0] or 1):.0e}"
+        accuracy = f"its residual at {residuals[-1] / (residuals[0] or 1):.0e} of the start"
     else:
         accuracy = f"a relative duality gap of {gap:.0e}"
     weights = ", ".join(f"{weight:.4g}" for weight in np.atleast_1d(best.weight))
     return f"Weight {weights}. Distances are to a solution with {accuracy}."
+
+
+def warnings_of(comparison: Comparison) -> list[str]:
+    """What holds for the image is said once; what holds for a solver, with its name."""
+    shared = [] if comparison.minimiser is None else comparison.minimiser.warnings
+    everywhere = [m for m in shared if all(m in each.warnings for each in comparison.values())]
+    return everywhere * bool(comparison) + [
+        f"{label}: {message}"
+        for label, result in comparison.items()
+        for message in result.warnings
+        if message not in everywhere
+    ]
 
 
 def root_mean_square(values: np.ndarray) -> float:

@@ -1,5 +1,6 @@
 """The part of a layer on which solvers are compared: a box, or the pixels under a line."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -8,30 +9,40 @@ import numpy as np
 
 from ..axes import Layout
 from ..recipe import Recipe
-from .layer_reading import Region, current_slice, displayed_axes, read_layer, whole
+from .layer_reading import current_slice, displayed_axes, read_layer, whole
+from .regions import Region, load, shape_of
 
 SLICE, WHOLE, RECTANGLE, LINE = "slice on show", "whole image", "rectangle", "line profile"
 SHAPE_TYPES = {RECTANGLE: ("rectangle",), LINE: ("line", "path")}
+_STRETCH = 512  # pixels of a line read at once: the box around all of it may be vast
 
 
 @dataclass(frozen=True, eq=False)
 class Cutout:
-    """`box` of a layer or, with a `line`, those pixels of the box in that order."""
+    """`box` of a layer or, with a `line`, the pixels in its rows, in that order."""
 
     box: Region
     axes: str
     spacing: tuple[float, ...]
-    line: tuple[np.ndarray, ...] | None = None
+    line: np.ndarray | None = None
 
     @property
     def layout(self) -> Layout:
-        shape = [part.stop - part.start for part in self.box]
+        shape = shape_of(self.box)
         if self.line is not None:
-            shape = [len(self.line[0]), *shape[len(self.line) :]]
+            shape = (len(self.line), *shape[self.line.shape[1] :])
         return Layout.of(shape, self.axes, self.spacing)
 
-    def of(self, data: Any) -> Any:
-        return data[self.box] if self.line is None else np.asarray(data[self.box])[self.line]
+    def read(self, data: Any, report: Callable[[float], bool]) -> np.ndarray:
+        """Load the pixels. Raises `Cancelled` if `report` returns true."""
+        if self.line is None:
+            return load(data, self.box, report)
+        stretches = []
+        for pixels in np.split(self.line, range(_STRETCH, len(self.line), _STRETCH)):
+            low, high = pixels.min(axis=0), pixels.max(axis=0)
+            box = (*_between(low, high), *self.box[len(low) :])
+            stretches.append(load(data, box, report)[tuple((pixels - low).T)])
+        return np.concatenate(stretches)
 
     def completed(self, recipe: Recipe) -> Recipe:
         return replace(recipe, axes=self.axes, spacing=self.spacing)
@@ -56,11 +67,15 @@ def cutout(viewer: Any, layer: Any, kind: str, shapes: Any) -> Cutout:
         high = np.minimum(high, np.array(image.data.shape[: layer.ndim]) - 1)
     if np.any(high < low):
         raise ValueError(f"The {SHAPE_TYPES[kind][0]} lies outside {layer.name!r}. Move it.")
-    box[: layer.ndim] = [slice(int(a), int(b) + 1) for a, b in zip(low, high, strict=True)]
+    box[: layer.ndim] = _between(low, high)
     if kind == RECTANGLE:
         return Cutout(tuple(box), image.axes, image.spacing)
     axes = "XC" if layer.rgb else "X"
-    return Cutout(tuple(box), axes, (1.0,) * len(axes), tuple((pixels - low).T))
+    return Cutout(tuple(box), axes, (1.0,) * len(axes), pixels)
+
+
+def _between(low: Any, high: Any) -> list[slice]:
+    return [slice(int(first), int(last) + 1) for first, last in zip(low, high, strict=True)]
 
 
 def _corners(viewer: Any, layer: Any, kind: str, shapes: Any) -> np.ndarray:

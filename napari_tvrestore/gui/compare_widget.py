@@ -5,29 +5,40 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 from magicgui.widgets import Container, PushButton
 from napari.layers import Shapes
 
 from ..comparison.entrants import outline_of
-from ..comparison.running import Report, run_comparison, warnings_of
-from ..comparison.table import Comparison, accuracy_note, save_table
+from ..comparison.running import Report, require_same_shape
+from ..comparison.table import Comparison, accuracy_note, save_table, warnings_of
 from ..model.noise import NOISES
 from ..model.penalties import PENALTIES
 from ..recipe import Recipe
 from .compare_region import LINE, RECTANGLE, SHAPE_TYPES, SLICE, WHOLE, Cutout, cutout
+from .compare_solvers import SolverList
+from .compare_task import CompareTask, Outcome
 from .compare_view import comparison_dock
 from .convergence import convergence_dock, find_convergence_dock
-from .fields import Choice, Fold, Form, Note, NumberField, ask_path, row, set_shown
-from .jobs import Job
+from .fields import (
+    Choice,
+    Fold,
+    Form,
+    NumberField,
+    ask_path,
+    column,
+    heading,
+    row,
+    scrolling,
+    set_shown,
+)
 from .layer_choice import LayerChoice
-from .layer_reading import full_resolution
+from .layer_reading import full_resolution, read_layer
 from .lifetime import has_window, unwrapped
 from .notify import notifying_errors, show_warnings
 from .parameter_form import Picker
+from .psf_panel import PsfPanel
 from .result_layers import result_layer
 from .run_bar import RunBar
-from .solver_list import SolverList
 
 _FIRST_SOLVERS = ("primal-dual", "primal-dual-newton", "fixed-point")
 
@@ -52,29 +63,36 @@ class CompareWidget(Container):
         self.run, self.cancel, self.status = self._bar.run, self._bar.cancel, self._bar.status
         self.add_layers = PushButton(text="Add as layers", tooltip="One layer for each solver.")
         self.save = PushButton(text="Save table…", tooltip="As a CSV file.")
-
-        problem = Form([self.image, self.region])
-        self._shapes_row = problem.add(row(self.shapes, self.draw), "Shapes")
-        problem.add(self.reference)
-        problem.add(self.weight)
-        problem.add(self.penalty)
-        settings = self.solvers.settings
-        widgets = [
-            problem,
-            self._penalty.form,
-            Fold("Noise and blur", Form([self.noise]), self._noise.form, Form([self.psf])),
-            Note("Solvers (hover over a grey one to see why it is out)"),
-            self.solvers,
-            Fold("Solver settings", Form([self.tol, self.max_iter, settings.choice]), settings.form),
-            self._bar,
-            row(self.add_layers, self.save),
-        ]
-        super().__init__(widgets=widgets, labels=False)
-        self.native.layout().setSpacing(4)
+        self._lay_out()
         self._connect()
         self._penalty.offer(list(PENALTIES), "smoothed-tv")
         self._refresh()
         self._offer_results()
+
+    def _lay_out(self) -> None:
+        place, settings = Form([self.image, self.region]), self.solvers.settings
+        self._shapes_row = place.add(row(self.shapes, self.draw), "Shapes")
+        place.add(self.reference)
+        self._deblur = Fold("Deblur", self.psf)
+        body = column(
+            place,
+            heading("Problem"),
+            Form([self.weight, self.penalty]),
+            self._penalty.form,
+            Form([self.noise]),
+            self._noise.form,
+            self._deblur,
+            heading("Solvers"),
+            self.solvers,
+            Fold(
+                "Solver settings", Form([self.tol, self.max_iter, settings.choice]), settings.form
+            ),
+        )
+        footer = column(self._bar, row(self.add_layers, self.save))
+        super().__init__(widgets=[body, footer], labels=False)
+        self.margins = (6, 6, 6, 6)
+        self.native.setMinimumWidth(330)
+        scrolling(self, body)
 
     def _make_problem_controls(self, viewer: Any) -> None:
         self.image = LayerChoice(viewer, label="Image", tooltip="The noisy image.")
@@ -97,18 +115,20 @@ class CompareWidget(Container):
         self._penalty = Picker(PENALTIES, None, label="Penalty", tooltip="The same for all.")
         self._noise = Picker(NOISES, "Estimated if the weight is automatic.", label="Noise")
         self.penalty, self.noise = self._penalty.choice, self._noise.choice
-        self.psf = LayerChoice(viewer, none="no blur", label="PSF", tooltip="To deblur with.")
+        self.psf = PsfPanel(viewer)
         own = "each solver's own"
         self.tol = NumberField(placeholder=own, label="Tolerance", tooltip="For all solvers.")
         self.max_iter = NumberField(placeholder=own, label="Iterations", tooltip="At most.")
 
     def _connect(self) -> None:
-        for control in (self.image, self.region, self.shapes, self.penalty, self.noise, self.psf):
+        for control in (self.image, self.region, self.shapes, self.penalty, self.noise):
             control.changed.connect(self._refresh)
+        self.psf.source.changed.connect(self._refresh)
         self._penalty.form.changed.connect(self._refresh)
         self.shapes.changed.connect(self._watch_shapes)
         self._watch_shapes()
         self._viewer.dims.events.ndisplay.connect(self._refresh)
+        self._viewer.dims.events.order.connect(self._refresh)
         self._viewer.layers.events.removed.connect(self._offer_results)
         self.draw.clicked.connect(self._begin_drawing)
         self.run.clicked.connect(self._start)
@@ -118,16 +138,25 @@ class CompareWidget(Container):
     def _watch_shapes(self) -> None:
         if self.shapes.value is not None:  # connecting twice is harmless
             self.shapes.value.events.data.connect(self._refresh)
+            self.shapes.value.selected_data.events.items_changed.connect(self._refresh)
 
     def _refresh(self) -> None:
         """Show what the region needs, and which solvers can take the problem."""
         set_shown(self._shapes_row, self.region.value in SHAPE_TYPES)
-        outline = None
+        set_shown(self._deblur, self.region.value != LINE)
+        layer, outline = self.image.value, None
+        if layer is None:
+            self.psf.set_image(None, "", (), "")
+        else:
+            image = read_layer(layer)
+            self.psf.set_image(layer, image.axes, image.spacing, image.unit)
         with suppress(ValueError):  # half-typed settings are refused when Compare is pressed
-            recipe = self._model()
-            layout = self._cutout().layout
-            outline = outline_of(recipe, layout)._replace(blurred=self.psf.value is not None)
+            outline = outline_of(self._model(), self._cutout().layout, self._deblurs())
         self.solvers.restrict(outline)
+
+    def _deblurs(self) -> bool:
+        # An image's PSF is not that of a profile through it.
+        return self.psf.source.value != "none" and self.region.value != LINE
 
     def _model(self) -> Recipe:
         return Recipe(penalty=self._penalty.build(), noise=self._noise.build())
@@ -144,7 +173,9 @@ class CompareWidget(Container):
             shapes = self.shapes.value
             if shapes is None:
                 image = self.image.value
-                place = {} if image is None else {"scale": image.scale[-2:], "units": image.units[-2:]}
+                place = (
+                    {} if image is None else {"scale": image.scale[-2:], "units": image.units[-2:]}
+                )
                 shapes = self._viewer.add_shapes(
                     name="region", ndim=2, edge_color="yellow", face_color="transparent", **place
                 )
@@ -153,41 +184,32 @@ class CompareWidget(Container):
 
     def _start(self) -> None:
         with notifying_errors():
-            part, layer = self._cutout(), self.image.value
             self._refresh()
-            solvers = self.solvers.build()
-            if not solvers:
-                raise ValueError("Tick at least one solver that is not greyed out.")
-            typed = {name: getattr(self, name).value for name in ("weight", "tol", "max_iter")}
-            recipe = part.completed(replace(self._model(), **typed))
-            data, clean, psf = (
-                None if each is None else full_resolution(each)
-                for each in (layer, self.reference.value, self.psf.value)
-            )
-            assert data is not None
-            if clean is not None and clean.shape != data.shape:
-                raise ValueError(
-                    f"The reference has shape {clean.shape}, but the image {data.shape}. "
-                    "Choose a clean version of the same image, or none."
-                )
-
-            def work(job: Job) -> tuple[Comparison, Any]:
-                pixels, reference = part.of(data), None if clean is None else part.of(clean)
-                problem = replace(recipe, psf=None if psf is None else np.asarray(psf))
-                found = run_comparison(pixels, solvers, problem, reference=reference, callback=job.report)
-                return found, pixels
-
+            source, task = _Source(self.image.value, self._cutout()), self._task()
             if has_window(self._viewer):
                 dock = convergence_dock(self._viewer)
                 dock.clear()
                 dock.plot("distance")
             self._bar.start(
-                work,
-                lambda outcome: self._finish(_Source(layer, part), *outcome),
-                layer=layer,
-                describe=_describe,
+                lambda job: task.perform(job.report),
+                lambda outcome: self._finish(source, outcome),
+                layer=source.layer,
+                describe=lambda report: (None, str(report)),
                 on_progress=self._plot_live,
             )
+
+    def _task(self) -> CompareTask:
+        solvers = self.solvers.build()
+        if not solvers:
+            raise ValueError("Tick at least one solver that is not greyed out.")
+        typed = {name: getattr(self, name).value for name in ("weight", "tol", "max_iter")}
+        data, clean = full_resolution(self.image.value), None
+        if self.reference.value is not None:
+            clean = full_resolution(self.reference.value)
+            require_same_shape("reference", clean, data.shape)
+        make_psf = self.psf.job() if self._deblurs() else None
+        recipe = replace(self._model(), **typed)
+        return CompareTask(data, clean, self._cutout(), recipe, solvers, make_psf)
 
     def _plot_live(self, report: Report) -> None:
         dock = find_convergence_dock(self._viewer) if has_window(self._viewer) else None
@@ -195,17 +217,18 @@ class CompareWidget(Container):
             for label, history in report.histories.items():
                 dock.show_run(label, history, live=True)
 
-    def _finish(self, source: _Source, comparison: Comparison, pixels: Any) -> Comparison:
-        if not comparison:
+    def _finish(self, source: _Source, outcome: Outcome | None) -> Comparison | None:
+        if outcome is None:
             self.status.value = "Cancelled before the first solver."
-            return comparison
+            return None
+        comparison, pixels, notices = outcome
         self.comparison, self._source = comparison, source
         self._offer_results()
         left_out = [name for name in self.solvers.value if not self.solvers.boxes[name].enabled]
         self.status.value = accuracy_note(comparison) + bool(left_out) * (
             f" Left out: {', '.join(left_out)}."
         )
-        show_warnings(warnings_of(comparison))
+        show_warnings([*notices, *warnings_of(comparison)])
         if has_window(self._viewer):
             if (histories := find_convergence_dock(self._viewer)) is not None:
                 histories.runs = {label: result.history for label, result in comparison.items()}
@@ -234,9 +257,3 @@ class CompareWidget(Container):
         if path is not None:
             with notifying_errors():
                 self.save_table(path)
-
-
-def _describe(report: Report) -> tuple[float | None, str]:
-    if report.solver is None:
-        return None, "Setting up the problem, and solving it to high accuracy…"
-    return None, f"{report.solver}: iteration {report.progress.iteration}…"

@@ -1,0 +1,123 @@
+"""``tvrestore compare``: several solvers on one image."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any
+
+from .. import plots
+from ..comparison.entrants import labelled
+from ..comparison.running import Report, require_same_shape, run_comparison
+from ..comparison.table import Comparison, accuracy_note, save_table, warnings_of
+from ..files import open_image
+from ..files.outputs import require_room, require_vacant
+from ..recipe import recipe_of
+from ..solvers.registry import SOLVERS
+from .console import say
+from .settings import add_settings, load_input
+from .values import value
+
+_OUTPUTS = ("table.csv", "histories.csv", "convergence.png")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s INPUT --solvers NAME [NAME ...] [options]"
+    add = parser.add_argument
+    add("input", metavar="INPUT", help="An image file.")
+    text = (
+        f"From: auto, {', '.join(SOLVERS)}. Settings follow a name after colons, as in "
+        "active-set:c=10:passes=3."
+    )
+    add("--solvers", required=True, nargs="+", metavar="NAME", help=text)
+    add("--reference", metavar="FILE", help="A clean image, for the error and the PSNR.")
+    text = "The part to work on, along each axis from the first: 100:164 200:264, or 128 for a row."
+    add("--crop", type=_span, nargs="+", default=[], metavar="RANGE", help=text)
+    text = f"Write {', '.join(_OUTPUTS)} there."
+    add("-o", "--output", type=Path, metavar="FOLDER", help=text)
+    add("--overwrite", action="store_true", help="Replace those files if they exist.")
+    add_settings(parser, skip=["solver"])
+
+
+def run(args: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    entrants = labelled([_solver(text) for each in args.solvers for text in _separated(each)])
+    image, settings, notes = load_input(args.input, args)
+    threads = settings.pop("threads")
+    arrays = {"image": image, "initial": settings.pop("initial", None)}
+    arrays["reference"] = None if args.reference is None else open_image(args.reference).data
+    given = {name: array for name, array in arrays.items() if array is not None}
+    for name, array in given.items():
+        require_same_shape(name, array, image.shape)
+        given[name] = _cropped(array, args.crop)
+    targets = [] if args.output is None else [args.output / name for name in _OUTPUTS]
+    for target in targets:
+        require_vacant(target, args.overwrite, store=False)
+        require_room(target, 0)
+    for note in notes:
+        say(f"warning: {note}")
+
+    # With disable=None the line shows on a terminal, and stays out of logs.
+    with tqdm(bar_format="{elapsed} {desc}", leave=False, disable=None, miniters=0) as line:
+
+        def show(report: Report) -> None:
+            line.set_description_str(str(report), refresh=False)
+            line.update(0)
+
+        comparison = run_comparison(
+            solvers=entrants, recipe=recipe_of(settings), threads=threads, callback=show, **given
+        )
+    print(comparison)
+    say(accuracy_note(comparison))
+    for message in warnings_of(comparison):
+        say(f"warning: {message}")
+    if targets:
+        _save(comparison, *targets)
+    return 0
+
+
+def _separated(text: str) -> list[str]:
+    """Split at the commas, unless they belong to a setting's list."""
+    return [part for part in re.split(r",(?=[a-zA-Z]|$)", text) if part]
+
+
+def _solver(text: str) -> Any:
+    name, *settings = text.split(":")
+    pairs = (setting.partition("=") for setting in settings)
+    # "none" and the like may be among a setting's own choices.
+    specs = SOLVERS[name].specs() if name in SOLVERS else {}
+    words = {key for key, spec in specs.items() if spec.kind is str}
+    values = {key.replace("-", "_"): typed for key, _, typed in pairs}
+    values = {key: typed if key in words else value(typed) for key, typed in values.items()}
+    return values | {"name": name} if values else name
+
+
+def _span(text: str) -> slice:
+    found = re.fullmatch(r"(\d+)|(\d*):(\d*)", text)
+    if found is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither START:STOP nor one index")
+    if found[1]:
+        return slice(int(text), int(text) + 1)  # the axis stays, as `axes` and `spacing` expect
+    return slice(*(int(end) if end else None for end in found.group(2, 3)))
+
+
+def _cropped(array: Any, spans: list[slice]) -> Any:
+    shape = tuple(array.shape)
+    if len(spans) > len(shape) or not all(range(n)[s] for n, s in zip(shape, spans, strict=False)):
+        raise ValueError(
+            f"--crop selects nothing of an image of shape {shape}. Give at most one range for "
+            "each axis, inside the image."
+        )
+    return array[tuple(spans)] if spans else array
+
+
+def _save(comparison: Comparison, table: Path, histories: Path, picture: Path) -> None:
+    runs = {label: result.history for label, result in comparison.items()}
+    save_table(comparison, table)
+    plots.save_histories(runs, histories)
+    figure = plots.new_figure(11, 6.5)
+    for quantity, panels in zip(("distance", "pixels_off"), figure.subplots(2, 2), strict=True):
+        for across, axes in zip(("iteration", "seconds"), panels, strict=True):
+            legend = (quantity, across) == ("distance", "seconds")
+            plots.Curves(axes, legend).draw_histories(runs, quantity, across)
+    plots.save_figure(figure, picture)
