@@ -32,7 +32,8 @@ def start_from_coarse(space: Workspace, numbers: Numbers, steps: Sequence[float]
     coarse.load(_restricted(z, halved), None, 0, 1)
     coarse.measure(numbers)
     start_from_coarse(coarse, numbers, steps, run)
-    coarse.advance(scheduled(space.form, numbers, steps, 0, _ITERATIONS), run.checkpoint)
+    table = scheduled(space.form, numbers, steps, mean_slope, 0, _ITERATIONS)
+    coarse.advance(table, run.checkpoint)
     space.team.share(lambda k: _prolong(coarse.dual(k), space.dual(k), k, halved), range(z.ndim))
 
 

@@ -46,7 +46,7 @@ class PrimalDual(Solver):
 
     def default_tol(self, outline: Outline) -> float:
         if isinstance(outline.penalty, TGV):
-            return 3e-4  # its gap overstates the error more than the others' do
+            return 2e-4  # its gap overstates the error more than the others' do
         if isinstance(outline.penalty, TVHessian):
             return 5e-5
         profile = outline.penalty.profile
@@ -83,6 +83,7 @@ class PrimalDual(Solver):
 
             space.load(data, initial, shift, unit)
             space.measure(numbers)
+            slope = (space.measures()[0] - floor) / (numbers.radius * data.size or 1)
             done, stall = 0, _StallWatch()
             while True:
                 objective, gap = space.measures()
@@ -101,7 +102,8 @@ class PrimalDual(Solver):
                         return Status("stalled", message)
                 count = self.check_every or _next_check(done, relative / run.tol)
                 count = min(count, run.max_iter - done)
-                space.advance(scheduled(form, numbers, problem.steps, done, count), run.checkpoint)
+                table = scheduled(form, numbers, problem.steps, slope, done, count)
+                space.advance(table, run.checkpoint)
                 done += count
 
 

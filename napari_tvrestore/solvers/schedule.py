@@ -17,14 +17,19 @@ _STABLE = 3.95
 
 
 def scheduled(
-    form: Form, numbers: Numbers, steps: Sequence[float], done: int, count: int
+    form: Form, numbers: Numbers, steps: Sequence[float], slope: float, done: int, count: int
 ) -> np.ndarray:
-    """One row of `Numbers` for each of the `count` iterations after `done`."""
+    """One row of `Numbers` for each of the `count` iterations after `done`.
+
+    `slope` is the typical size of the data's gradient.
+    """
     norm = 4 * sum(step**-2 for step in steps)  # of DᵀD; the Hessian's is its square
     k = np.arange(done, done + count)
     if form.kind == "tgv":
         # The objective is not strongly convex in w, whose step must not shrink fast.
-        reach = 3 + 4 * k**0.45
+        # The dual has as far to go as the weight is large, and w as the data are steep.
+        lean = min(max(numbers.radius / max(slope, 1e-300), 0.01), 20) ** 0.8
+        reach = lean * (3 + 4 * k**0.45)
         ratio = min(max(numbers.second_radius / numbers.radius, 0.1), 10)
         p_step = 0.55 * reach / norm
         q_step = 0.7 * ratio**2 * p_step
@@ -40,7 +45,8 @@ def scheduled(
         reach = np.minimum(3 + 0.8 * k, _best_constant_reach(numbers, norm))
         numbers = numbers._replace(p_step=reach / norm)
     table = np.empty((count, len(numbers)))
-    for column, values in enumerate(numbers._replace(u_share=_STABLE / (reach + 2.5))):
+    share = _STABLE / (np.maximum(reach, 1.5) + 2.5)
+    for column, values in enumerate(numbers._replace(u_share=share)):
         table[:, column] = values
     return table
 

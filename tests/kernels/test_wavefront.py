@@ -76,7 +76,7 @@ def twin(z, form, steps, table):
 def check(kind, lifted, shape, dtype, threads=1):
     form, steps = Form(kind, len(shape), lifted), (2.5, 1.5, 1.0)[-len(shape) :]
     z = np.random.default_rng(0).normal(size=shape).astype(dtype)
-    table = scheduled(form, NUMBERS, steps, 0, 11)
+    table = scheduled(form, NUMBERS, steps, 1.0, 0, 11)
     u = np.empty_like(z)
     with closing(Team(threads)) as team:
         space = Workspace(form, shape, steps, dtype, team)
