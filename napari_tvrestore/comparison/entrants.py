@@ -13,7 +13,7 @@ from ..model.problem import Outline
 from ..plan import model_of
 from ..recipe import Recipe, join_channels, split_channels
 from ..solvers.base import Solver
-from ..solvers.registry import SOLVERS
+from ..solvers.registry import SOLVERS, require_able
 
 Entrants = dict[str, Solver | str]
 """Each label's solver, or "auto"."""
@@ -78,6 +78,9 @@ def _narrowed(recipe: Recipe, layout: Layout, solvers: list[Solver]) -> Recipe:
         found = ((s.name, s.objection(outline._replace(**changes))) for s in solvers)
         return list(dict.fromkeys(f"{name!r} {text}" for name, text in found if text is not None))
 
+    for solver in solvers:  # some objections have nothing to do with the penalty
+        if all(solver.objection(outline._replace(penalty=p)) for p in _SUGGESTIONS.values()):
+            require_able(solver, outline)
     shared: dict[str, Penalty] = {
         text: penalty for text, penalty in _SUGGESTIONS.items() if not objections(penalty=penalty)
     }

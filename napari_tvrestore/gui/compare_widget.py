@@ -17,8 +17,8 @@ from ..recipe import Recipe
 from .compare_region import LINE, RECTANGLE, SHAPE_TYPES, SLICE, WHOLE, Cutout, cutout
 from .compare_solvers import SolverList
 from .compare_task import CompareTask, Outcome
-from .compare_view import comparison_dock
-from .convergence import convergence_dock, find_convergence_dock
+from .compare_view import LiveHistories, comparison_dock, show_histories
+from .convergence import convergence_dock
 from .fields import (
     Choice,
     Fold,
@@ -31,6 +31,7 @@ from .fields import (
     scrolling,
     set_shown,
 )
+from .jobs import Job
 from .layer_choice import LayerChoice
 from .layer_reading import full_resolution, read_layer
 from .lifetime import has_window, unwrapped
@@ -40,6 +41,7 @@ from .psf_panel import PsfPanel
 from .result_layers import result_layer
 from .run_bar import RunBar
 
+_WIDTH = 390  # for two columns of solvers and a scroll bar
 _FIRST_SOLVERS = ("primal-dual", "primal-dual-newton", "fixed-point")
 
 
@@ -82,7 +84,7 @@ class CompareWidget(Container):
             Form([self.noise]),
             self._noise.form,
             self._deblur,
-            heading("Solvers"),
+            heading("Solvers (point at a grey one to see why it is out)"),
             self.solvers,
             Fold(
                 "Solver settings", Form([self.tol, self.max_iter, settings.choice]), settings.form
@@ -91,7 +93,7 @@ class CompareWidget(Container):
         footer = column(self._bar, row(self.add_layers, self.save))
         super().__init__(widgets=[body, footer], labels=False)
         self.margins = (6, 6, 6, 6)
-        self.native.setMinimumWidth(330)
+        self.native.setMinimumWidth(_WIDTH)
         scrolling(self, body)
 
     def _make_problem_controls(self, viewer: Any) -> None:
@@ -190,12 +192,22 @@ class CompareWidget(Container):
                 dock = convergence_dock(self._viewer)
                 dock.clear()
                 dock.plot("distance")
+            live = LiveHistories(self._viewer)
+
+            def work(job: Job) -> Outcome | None:
+                def report(latest: Report) -> bool:
+                    if not job.report(latest):
+                        live.offer(latest)
+                    return job.cancelled
+
+                return task.perform(report)
+
             self._bar.start(
-                lambda job: task.perform(job.report),
+                work,
                 lambda outcome: self._finish(source, outcome),
                 layer=source.layer,
                 describe=lambda report: (None, str(report)),
-                on_progress=self._plot_live,
+                on_progress=lambda _: live.draw(),
             )
 
     def _task(self) -> CompareTask:
@@ -211,12 +223,6 @@ class CompareWidget(Container):
         recipe = replace(self._model(), **typed)
         return CompareTask(data, clean, self._cutout(), recipe, solvers, make_psf)
 
-    def _plot_live(self, report: Report) -> None:
-        dock = find_convergence_dock(self._viewer) if has_window(self._viewer) else None
-        if dock is not None:
-            for label, history in report.histories.items():
-                dock.show_run(label, history, live=True)
-
     def _finish(self, source: _Source, outcome: Outcome | None) -> Comparison | None:
         if outcome is None:
             self.status.value = "Cancelled before the first solver."
@@ -229,10 +235,8 @@ class CompareWidget(Container):
             f" Left out: {', '.join(left_out)}."
         )
         show_warnings([*notices, *warnings_of(comparison)])
+        show_histories(self._viewer, {label: each.history for label, each in comparison.items()})
         if has_window(self._viewer):
-            if (histories := find_convergence_dock(self._viewer)) is not None:
-                histories.runs = {label: result.history for label, result in comparison.items()}
-                histories.redraw()
             comparison_dock(self._viewer).present(comparison, pixels, source.part.layout)
         return comparison
 

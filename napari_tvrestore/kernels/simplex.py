@@ -14,7 +14,9 @@ def minimise_on_simplex(gram: np.ndarray, costs: np.ndarray, shares: np.ndarray)
     """
     gram, costs = np.ascontiguousarray(gram), np.ascontiguousarray(costs)
     # A constant added to the matrix changes nothing on the simplex, but makes it definite.
-    shift = float((gram.diagonal() + costs).min()) or float(gram.max()) or 1.0
+    # Too large, it would drown the matrix; too small beside the costs in use, drown in them.
+    shift = max((gram.diagonal() + costs).min(), 1e-6 * costs[shares > 0].max())
+    shift = float(shift or gram.max() or 1.0)
     support = np.argsort(-shares, kind="stable")  # those likely to leave come last: it is cheaper
     work = np.empty((costs.size + 2, costs.size))
     pivots = _pivot(gram, costs, shares, support, np.count_nonzero(shares), shift, work)

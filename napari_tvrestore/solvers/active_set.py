@@ -6,21 +6,26 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from ..model.differences import magnitude
 from ..model.parameters import parameter
 from ..model.problem import Outline, Problem
 from .base import Iterate, Iterates, Run, Solver
-from .lower_bound import adjoint, dual_value, relative_gap, short_of_tol
+from .lower_bound import adjoint, balancing_flux, dual_value, relative_gap, short_of_tol
 from .objective import Objective, inner
+from .scope import beyond_denoising
 
+KARKKAINEN_MAJAVA_MAKELA = (
+    "Kärkkäinen, Majava and Mäkelä, "
+    '"Comparison of formulations and solution methods for image restoration problems"'
+)
 _GROWTH = 10  # of c from one pass to the next
 _SUFFICIENT = 1e-4  # Armijo's constant
 _HALVINGS = 40
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ActiveSet(Solver):
     """Holds the slope at zero on an active set, and takes a projected step on the rest.
 
@@ -30,10 +35,7 @@ class ActiveSet(Solver):
 
     name: ClassVar[str] = "active-set"
     summary: ClassVar[str] = "Guesses where the result is flat; at its best for TV in 1-D."
-    source: ClassVar[str] = (
-        "Kärkkäinen, Majava and Mäkelä, "
-        '"Comparison of formulations and solution methods for image restoration problems"'
-    )
+    source: ClassVar[str] = KARKKAINEN_MAJAVA_MAKELA
     c: float = parameter(
         1.0,
         "How much a slope counts against being held flat, on a domain and a range of 1.",
@@ -52,11 +54,9 @@ class ActiveSet(Solver):
 
     def objection(self, outline: Outline) -> str | None:
         profile = outline.penalty.profile
-        if outline.blurred or outline.bounded:
-            return "cannot deblur" if outline.blurred else "cannot keep to bounds"
         if profile is None or profile.beta > 0 or profile.delta > 0:
             return 'takes only the penalties "tv" and "power", without beta'
-        return "works in 1-D and 2-D only" if len(outline.shape) > 2 else None
+        return "works in 1-D and 2-D only" if len(outline.shape) > 2 else beyond_denoising(outline)
 
     def default_max_iter(self, outline: Outline) -> int:
         return 50_000 if len(outline.shape) == 1 else 5000
@@ -87,7 +87,6 @@ class _Search:
     def __init__(self, problem: Problem, tau: float) -> None:
         self._objective = objective = Objective(problem)
         self.exponent, self._tau = objective.profile.exponent, tau * problem.span
-        self._inverse_laplacian = _inverse_laplacian(objective.shape, problem.steps)
         self._point = objective.at(objective.start())
         self._multiplier = self._point.slopes * self._floored_lengths() ** (self.exponent - 2)
         self._active = np.zeros(problem.data.size, bool)
@@ -135,11 +134,8 @@ class _Search:
         self._armijo(target - self._point.u, run)  # step 4
 
         # Step 5. In 1-D the linear condition fixes λ; in 2-D take its nearest solution.
-        misfit = (objective.data - self._point.u) / objective.weight - adjoint(
-            objective, multiplier
-        )
-        potential = fft.idctn(fft.dctn(misfit) * self._inverse_laplacian)
-        self._multiplier = multiplier + active * objective.slopes(potential)[0]
+        change = balancing_flux(objective, objective.weight * multiplier, self._point.u)
+        self._multiplier = multiplier + active * change / objective.weight
         self._active = active
         self._count += 1
 
@@ -170,14 +166,3 @@ def _flattened(image: np.ndarray, active: np.ndarray) -> np.ndarray:
         graph[(*pixels[:axis], slice(1, None, 2), *pixels[axis + 1 :])] = active
     labels = ndimage.label(graph)[0][pixels].ravel() - 1
     return (np.bincount(labels, image.ravel()) / np.bincount(labels))[labels].reshape(image.shape)
-
-
-def _inverse_laplacian(shape: tuple[int, ...], steps: tuple[float, ...]) -> np.ndarray:
-    """The pseudo-inverse of DᵀD in the cosine basis."""
-    lines = [
-        (2 * np.sin(np.pi * np.arange(n) / (2 * n)) / step) ** 2
-        for n, step in zip(shape, steps, strict=True)
-    ]
-    eigenvalues = np.sum(np.meshgrid(*lines, indexing="ij"), axis=0)
-    eigenvalues.flat[0] = math.inf
-    return 1 / eigenvalues

@@ -6,17 +6,16 @@ import numpy as np
 
 from ..kernels.simplex import minimise_on_simplex
 from ..model.problem import Outline
+from .scope import beyond_denoising
 
 
 def bundle_objection(outline: Outline, most_pixels: int) -> str | None:
-    if outline.blurred or outline.bounded:
-        return "cannot deblur" if outline.blurred else "cannot keep to bounds"
     if outline.penalty.profile is None:
         return f"cannot take the penalty {outline.penalty.name!r}"
     pixels = math.prod(outline.shape)
     if pixels > most_pixels:
         return f"takes at most {most_pixels} pixels, not {pixels}; give it a line or a small crop"
-    return None
+    return beyond_denoising(outline)
 
 
 class Bundle:

@@ -27,7 +27,7 @@ _TRIALS = 30
 _ROUNDING = 1e-15
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class BundleNewton(Solver):
     """A bundle method whose models are quadratic, so that it is Newton's method where it can be.
 

@@ -1,8 +1,10 @@
 """Proof of accuracy for methods whose own theory gives none: a lower bound on the minimum."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
+from scipy import fft
 
 from ..kernels.slopes import add_adjoint
 from ..model.problem import Problem
@@ -22,6 +24,25 @@ def adjoint(objective: Objective, field: np.ndarray) -> np.ndarray:
     out = np.zeros(objective.shape)
     add_adjoint(out.ravel(), field, np.ones(out.size), *objective.grid)
     return out
+
+
+def balancing_flux(objective: Objective, flux: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """The least change of `flux` after which u − z + Dᵀflux is constant: zero, at the minimum."""
+    misfit = objective.data - u - adjoint(objective, flux)
+    inverse = _inverse_laplacian(objective.shape, tuple(objective.grid[1]))
+    return objective.slopes(fft.idctn(fft.dctn(misfit) * inverse))[0]
+
+
+@lru_cache(maxsize=1)
+def _inverse_laplacian(shape: tuple[int, ...], scales: tuple[float, ...]) -> np.ndarray:
+    """The pseudo-inverse of DᵀD in the cosine basis."""
+    lines = [
+        (2 * np.sin(np.pi * np.arange(n) / (2 * n)) * scale) ** 2
+        for n, scale in zip(shape, scales, strict=True)
+    ]
+    eigenvalues = np.sum(np.meshgrid(*lines, indexing="ij"), axis=0)
+    eigenvalues.flat[0] = math.inf
+    return 1 / eigenvalues
 
 
 def dual_value(objective: Objective, flux: np.ndarray, near: Point) -> float:
@@ -50,6 +71,13 @@ def dual_value(objective: Objective, flux: np.ndarray, near: Point) -> float:
     return inner(moved, objective.data - moved / 2) + weight * float(
         (root * extra - conjugate).sum()
     )
+
+
+def dual_value_near(objective: Objective, point: Point) -> float:
+    """A lower bound from a point alone. Near a kink its own flux is a poor guess."""
+    flux = flux_of(point)
+    balanced = flux + balancing_flux(objective, flux, point.u)
+    return max(dual_value(objective, each, point) for each in (flux, balanced))
 
 
 def relative_gap(objective: Objective, value: float, bound: float) -> float:

@@ -8,16 +8,18 @@ import numpy as np
 
 from ..model.parameters import parameter
 from ..model.problem import Outline, Problem
+from .active_set import KARKKAINEN_MAJAVA_MAKELA
 from .base import Iterate, Iterates, Run, Solver
 from .line_minimum import golden_section, strong_wolfe
-from .lower_bound import dual_value, flux_of, relative_gap, short_of_tol
+from .lower_bound import dual_value_near, relative_gap, short_of_tol
 from .objective import Objective, inner
+from .scope import beyond_least_squares
 
 _COARSEST, _FINEST = 1e-2, 1e-6  # golden section; values cannot place a minimum much better
 _OVERLAP = 0.2  # of successive gradients, at which Powell restarts
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class NonlinearCG(Solver):
     """Fletcher and Reeves's method with restarts.
 
@@ -27,10 +29,7 @@ class NonlinearCG(Solver):
 
     name: ClassVar[str] = "nonlinear-cg"
     summary: ClassVar[str] = "Conjugate gradients on the objective itself; for smooth penalties."
-    source: ClassVar[str] = (
-        "Kärkkäinen, Majava and Mäkelä, "
-        '"Comparison of formulations and solution methods for image restoration problems"'
-    )
+    source: ClassVar[str] = KARKKAINEN_MAJAVA_MAKELA
     restart: int | None = parameter(
         None, "Restart after so many steps; by default, one for each pixel.", int, low=1
     )
@@ -53,13 +52,9 @@ class NonlinearCG(Solver):
     )
 
     def objection(self, outline: Outline) -> str | None:
-        if outline.bounded or outline.poisson:
-            return (
-                "cannot deblur under photon noise" if outline.poisson else "cannot keep to bounds"
-            )
         if outline.penalty.profile is None:
             return f"cannot take the penalty {outline.penalty.name!r}"
-        return None
+        return beyond_least_squares(outline)
 
     def default_tol(self, outline: Outline) -> float:
         return 1e-5
@@ -102,6 +97,6 @@ class NonlinearCG(Solver):
             jammed = watchful and abs(inner(point.gradient, previous.gradient)) > _OVERLAP * square
             if stuck or jammed or age >= period or inner(point.gradient, direction) >= 0:
                 direction, age, restarts = -point.gradient, 0, restarts + 1
-        bound = 0.0 if problem.blur else dual_value(objective, flux_of(point), point)
+        bound = 0.0 if problem.blur else dual_value_near(objective, point)
         gap = relative_gap(objective, point.value, bound)
         return short_of_tol(problem, gap, "The image stopped changing")

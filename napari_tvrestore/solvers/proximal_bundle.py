@@ -19,7 +19,7 @@ _GOOD_DESCENT = 0.5  # Kiwiel's m_R
 _ROUNDING = 1e-15
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ProximalBundle(Solver):
     """Minimises a model made of cutting planes, held near the best point by a quadratic term.
 
