@@ -25,6 +25,7 @@ _TITLES = {"gap": "relative duality gap", "residual": "residual norm"}
 _DASHES = ("-", "--", ":")
 _COLOURS = 10  # in matplotlib's cycle
 _LEGEND_ROWS = 8
+_WIDEST_RATIO = 20  # of the runs' lengths, on a linear axis
 _LONGEST_LABEL = 44
 
 
@@ -61,8 +62,15 @@ class Curves:
         if logarithmic:
             curves = {k: (u, np.where(v > 0, v, math.nan)) for k, (u, v) in curves.items()}
         self.axes.set_yscale("linear")  # the old limits may not suit a log axis
+        self.axes.set_xscale("linear")
         self.draw(curves)
         self.axes.set_yscale("log" if logarithmic else "linear")
+        steps = [u[u > 0] for u, _ in curves.values() if (u > 0).any()]
+        ends = [each.max() for each in steps]
+        if ends and max(ends) > _WIDEST_RATIO * min(ends):  # or short runs vanish in the y axis
+            first = 10 ** math.floor(math.log10(min(each.min() for each in steps)))
+            self.axes.set_xscale("symlog", linthresh=first, linscale=0.3)
+            self.axes.set_xlim(0, 1.2 * max(ends))
         self.axes.set(xlabel=_title(x), ylabel=_title(y))
 
     def _relabel(self, labels: Sequence[str]) -> None:

@@ -136,7 +136,7 @@ class AxesPanel(Form):
             with self.roles[axis].changed.blocked():
                 self.roles[axis].value = letter
             self.sizes[axis].visible = letter in SPATIAL
-            self._units[axis].value = (self.unit or "px") if letter in SPATIAL else ""
+            self._units[axis].value = self.unit if letter in SPATIAL else ""
 
     def _role_changed(self, axis: int, letter: str) -> None:
         """A role that another axis has is swapped with it, so that none is named twice."""

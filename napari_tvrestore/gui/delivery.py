@@ -34,8 +34,11 @@ class Delivery:
             return None
         result = outcome.result
         restored = result_layer(self._layer, result, region=self._task.region)
+        dims, before = self._viewer.dims, self._viewer.dims.ndim
         for layer in (*self._beneath(outcome), restored, *self._above(outcome)):
             self._viewer.add_layer(layer)
+        if outcome.sweep is not None and dims.ndim > before:
+            dims.set_point(0, SWEEP.index(1))
         if len(result.history["iteration"]):
             self._plot(result.recipe, result.history)
         for notice in outcome.notices:

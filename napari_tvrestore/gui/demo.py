@@ -3,6 +3,7 @@
 from typing import Any
 
 import napari
+from qtpy.QtCore import QTimer
 
 from .lifetime import unwrapped
 
@@ -14,6 +15,7 @@ def start_demo(viewer: Any) -> Any:
     viewer.open_sample(_PLUGIN, "cell")
     _, widget = unwrapped(viewer).window.add_plugin_dock_widget(_PLUGIN, "Restore")
     widget.run.native.click()
+    QTimer.singleShot(0, viewer.reset_view)  # once the docks have taken their room
     return widget
 
 

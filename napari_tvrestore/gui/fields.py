@@ -21,13 +21,15 @@ from qtpy.QtWidgets import (
 from . import styles
 
 _LABEL_WIDTH = 84
+_DIGITS = 6
 
 
 class NumberField(LineEdit):
     """A number of any magnitude, typed as text.
 
     Left empty, its value is `blank`. Text that is no number is its value as it stands, for the
-    setting's own check to refuse by name. `words` are offered in a menu.
+    setting's own check to refuse by name. `words` are offered in a menu. A long number is shown
+    rounded, and stays exact until it is edited.
     """
 
     def __init__(
@@ -40,9 +42,11 @@ class NumberField(LineEdit):
         **options: Any,
     ) -> None:
         self._blank = blank
+        self._rounded: dict[str, float] = {}  # the text on show, and the number that it stands for
         super().__init__(**options)
         self.native.setPlaceholderText(placeholder)
         self.native.setMinimumWidth(40)
+        self.native.textEdited.connect(lambda _: self._rounded.clear())
         self.value = value
         if words:
             self._offer(words)
@@ -51,6 +55,8 @@ class NumberField(LineEdit):
         text = self.native.text().strip()
         if not text:
             return self._blank
+        if text in self._rounded:
+            return self._rounded[text]
         for kind in (int, float):
             try:
                 return kind(text.replace(QLocale().decimalPoint(), ".").replace("−", "-"))
@@ -60,7 +66,11 @@ class NumberField(LineEdit):
 
     def set_value(self, value: Any) -> None:
         blank = value is None or (isinstance(value, str) and value == self._blank)
-        self.native.setText("" if blank else str(value).removesuffix(".0"))
+        text = "" if blank else str(value).removesuffix(".0")
+        self._rounded = {}
+        if isinstance(value, float) and float(short := f"{value:.{_DIGITS}g}") != value:
+            text, self._rounded = short, {short: float(value)}
+        self.native.setText(text)
         self.native.setCursorPosition(0)
 
     def _offer(self, words: Sequence[str]) -> None:

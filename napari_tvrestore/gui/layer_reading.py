@@ -117,11 +117,20 @@ def whole(layer: Any) -> Region:
 def current_slice(viewer: Any, layer: Any) -> Region:
     """The plane on show or, in the 3-D view, the volume. Every axis is kept."""
     region = list(whole(layer))
-    point = layer.world_to_data(viewer.dims.point)
+    point = layer.world_to_data(_slider_point(viewer, layer))
     for axis in set(range(layer.ndim)) - set(displayed_axes(viewer, layer)):
         index = int(np.clip(np.round(point[axis]), 0, region[axis].stop - 1))
         region[axis] = slice(index, index + 1)
     return tuple(region)
+
+
+def _slider_point(viewer: Any, layer: Any) -> list[float]:
+    """Where the sliders stand, in the layer's units. The viewer's may be another layer's."""
+    point, common = viewer.dims.point[-layer.ndim :], viewer.layers.extent.units
+    if common is None:  # the layers' units do not convert, and napari ignores them
+        return list(point)
+    axes = zip(point, common[-layer.ndim :], layer.units, strict=True)
+    return [(position * given).m_as(wanted) for position, given, wanted in axes]
 
 
 def displayed_axes(viewer: Any, layer: Any) -> list[int]:

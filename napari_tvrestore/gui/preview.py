@@ -1,5 +1,6 @@
 """The live preview: a temporary layer with the visible region restored."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -21,7 +22,11 @@ from .result_layers import geometry, layer_like
 from .run_bar import COMPILING
 from .task import Task, strengthened
 
+PREVIEW_SLACK = 20
+"""Times the default tolerance. It halves the time, and differs by under 1e-3 of the range."""
+
 _TICK_MILLISECONDS = 40
+_PATIENCE_SECONDS = 0.4
 _MOST_PIXELS = 2**20  # of one colour
 _FOLLOWED = ("contrast_limits", "colormap", "gamma")
 
@@ -60,7 +65,7 @@ class Preview:
         self._source: Any = None  # the layer that `layer` shows
         self._revision = 0
         self._job: Job | None = None
-        self._planning = False
+        self._planning, self._began = False, 0.0
         self._plan: tuple[tuple[int, Region], Recipe] | None = None
         self._started: _Request | None = None
         self._timer = QTimer(self.switch.native)
@@ -109,8 +114,8 @@ class Preview:
             depends_on = slice(2 if self._planning else None)
             if self._started is None or wanted[depends_on] != self._started[depends_on]:
                 self._job.cancel()
-            if is_compiling():
-                self.status.value = COMPILING
+            if time.monotonic() - self._began > _PATIENCE_SECONDS:
+                self.status.value = COMPILING if is_compiling() else "Updating the preview…"
         elif wanted != self._started:
             self._started = wanted
             try:
@@ -122,19 +127,20 @@ class Preview:
         task = self._make_task()
         self._planning = self._plan is None or self._plan[0] != request[:2]
         if self._plan is None or self._planning:
-            self.status.value = "Preparing the preview…"
             unit = replace(task, recipe=replace(task.recipe, strength=1.0))
             self._run(unit.plan, lambda planned: self._planned(request, planned))
             return
         recipe = strengthened(self._plan[1], task.recipe.strength)
         self._on_planned(recipe)
+        if task.recipe.tol is None and task.recipe.solver == "auto" and recipe.psf is None:
+            recipe = replace(recipe, tol=np.multiply(recipe.tol, PREVIEW_SLACK).tolist())
         self._run(
             lambda report: task.restore_box(request.box, recipe, report),
             lambda image: self._show(request, image),
         )
 
     def _run(self, work: Callable[[Any], Any], on_result: Callable[[Any], None]) -> None:
-        layer = self._current()[0]
+        layer, self._began = self._current()[0], time.monotonic()
 
         def finished(value: Any) -> None:
             if job.cancelled:
@@ -171,7 +177,8 @@ class Preview:
         if request != self._wanted():
             raise Cancelled
         source, _, _ = self._current()
-        self.status.value = ""
+        in_part = request.box != visible_region(self._viewer, source)
+        self.status.value = "Only the middle of so large a view is previewed." if in_part else ""
         if source is self._source and self.layer.data.ndim == image.ndim:
             self.layer.data = image
             for name, value in geometry(source, request.box).items():
@@ -182,6 +189,8 @@ class Preview:
         layers, name = self._viewer.layers, f"{source.name} preview"
         selected = list(layers.selection)
         self.layer = layer_like(source, image, name, request.box, metadata={PREVIEW_KEY: True})
+        if source.blending == "additive":  # it must cover the noise, not add to it
+            self.layer.blending = "translucent_no_depth"
         layers.append(self.layer)
         layers.selection = selected
         self._source = source

@@ -9,7 +9,10 @@ from napari.utils.transforms import CompositeAffine
 from ..result import Result
 from .regions import Region
 
-_LOOKS = ("colormap", "contrast_limits", "gamma", "blending", "opacity", "rendering", "rgb")
+_LOOKS = (
+    *("colormap", "contrast_limits", "gamma", "rgb", "blending", "opacity"),
+    *("rendering", "interpolation2d", "interpolation3d"),
+)
 
 
 def geometry(layer: Any, region: Region | None = None) -> dict[str, Any]:

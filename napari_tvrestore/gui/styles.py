@@ -6,7 +6,7 @@ HEADING = """QLabel {
 }"""
 FOLD = """QPushButton {
     font-weight: bold; text-align: left; background: none; padding: 6px 0 2px 3px;
-    border-radius: 0; border-bottom: 1px solid rgba(128, 128, 128, 90);
+    border: 0 solid; border-radius: 0; border-bottom: 1px solid rgba(128, 128, 128, 90);
 }"""
 CAPTION = "QLabel { color: #868c96; }"
 CARD = "QLabel { background: rgba(128, 128, 128, 36); border-radius: 3px; padding: 5px; }"

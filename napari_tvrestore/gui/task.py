@@ -69,7 +69,7 @@ class Task:
         """Restore the region. Gives None if cancelled before there was an image."""
         recipe, notices = self.full_recipe()
         try:
-            image = self._loaded(recipe, report)
+            image = self._loaded(self.region, recipe, report)
         except Cancelled:
             return None
         result = execute(image, recipe, callback=report, **self.options)
@@ -81,7 +81,8 @@ class Task:
     def plan(self, report: Report) -> Recipe:
         """Make the automatic choices, from samples of the region. Raises `Cancelled`."""
         recipe, _ = self.full_recipe()
-        image = self.data if self.region == whole(self.data) else self._loaded(recipe, report)
+        everything = self.region == whole(self.data)
+        image = self.data if everything else self._loaded(self.region, recipe, report)
         run = Run(thread_count(self.options.get("threads")), Monitor(report).checkpoint)
         return resolve(image, recipe, run)
 
@@ -92,16 +93,16 @@ class Task:
         offsets = zip(wider, self.region, strict=True)
         source = tuple(slice(p.start + o.start, p.stop + o.start) for p, o in offsets)
         recipe = narrowed(resolved, shape, wider)
-        image = replace(self, region=source)._loaded(recipe, report)
+        image = self._loaded(source, recipe, report)
         result = execute(image, recipe, callback=report, threads=self.options.get("threads"))
         if result.status.code == "cancelled":
             raise Cancelled
         return result.image[relative(inner, wider)]
 
-    def _loaded(self, recipe: Recipe, report: Report) -> np.ndarray:
-        layout = Layout.of(shape_of(self.region), recipe.axes, recipe.spacing)
+    def _loaded(self, region: Region, recipe: Recipe, report: Report) -> np.ndarray:
+        layout = Layout.of(shape_of(region), recipe.axes, recipe.spacing)
         require_memory(layout, self.data.dtype, recipe)
-        return load(self.data, self.region, lambda share: report(Step(share, "Reading the image…")))
+        return load(self.data, region, lambda share: report(Step(share, "Reading the image…")))
 
     def _add_extras(self, outcome: Outcome, image: np.ndarray, report: Report) -> None:
         result = outcome.result
@@ -140,6 +141,7 @@ def _islands(result: Result) -> np.ndarray:
     recipes = split_channels(result.recipe, layout.channels)
     labels = np.zeros(layout.shape, np.int32)
     for part in result.parts:
-        threshold = getattr(recipes[part.channel].penalty, "delta", None)
+        recipe = recipes[part.channel]
+        threshold = getattr(recipe.solver, "gamma", None) or getattr(recipe.penalty, "delta", None)
         labels[part.index] = island_labels(result.image[part.index], threshold, layout.steps)
     return labels

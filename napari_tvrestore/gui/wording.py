@@ -44,9 +44,7 @@ def describe_run(name: str, resolved: Recipe) -> str:
 def describe_end(result: Result, seconds: float) -> str:
     if result.converged:
         count = f"{result.iterations} iteration{'s' * (result.iterations != 1)}"
-        if len(result.parts) > 1:
-            return f"All {len(result.parts)} parts converged within {count}, in {seconds:.1f} s."
-        return f"Converged after {count}, in {seconds:.1f} s."
+        return f"Converged in {seconds:.1f} s ({'up to ' * (len(result.parts) > 1)}{count})."
     return result.status.message
 
 

@@ -42,7 +42,7 @@ def make_viewer(qtbot, settle):
             each.close()
     settle(30)
     qtbot.wait(1)
-    assert not [thread for thread in threading.enumerate() if thread.name == "tvrestore-job"]
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("tvrestore")]
 
 
 @pytest.fixture

@@ -20,6 +20,14 @@ def test_a_number_field_returns_exactly_what_it_was_given(value):
     assert NumberField(value).value == value
 
 
+def test_a_long_number_is_shown_rounded_until_it_is_edited(qtbot):
+    field = NumberField(0.29999999999999993)
+    assert (field.native.text(), field.value) == ("0.3", 0.29999999999999993)
+    field.native.selectAll()
+    qtbot.keyClicks(field.native, "0.3")
+    assert field.value == 0.3
+
+
 def test_a_number_field_takes_typing_and_words(qtbot):
     field = NumberField(blank="auto", words=["auto", "discrepancy"])
     qtbot.keyClicks(field.native, "2.5e-10")

@@ -4,7 +4,7 @@ import tifffile
 from napari.layers import Image
 
 from napari_tvrestore.gui import regions, restore_layer
-from napari_tvrestore.gui.layer_reading import read_layer
+from napari_tvrestore.gui.layer_reading import current_slice, read_layer
 
 
 @pytest.mark.parametrize(
@@ -35,6 +35,16 @@ def test_voxel_sizes_come_in_one_unit_and_positive():
     image = read_layer(Image(data, scale=(0.3, -130, 130), units=("um", "nm", "nm")))
     assert (image.spacing, image.unit) == ((300, 130, 130), "nm")
     assert read_layer(Image(data, affine=np.diag([3.0, 1, 1, 1]))).spacing == (3, 1, 1)
+
+
+@pytest.mark.filterwarnings("ignore:Inconsistent units")
+@pytest.mark.parametrize(("size", "unit"), [(500, "nm"), (0.5, "um"), (0.5, "pixel")])
+def test_the_current_slice_is_found_beside_a_layer_in_other_units(model, size, unit):
+    data = np.zeros((10, 8, 8))
+    model.add_image(data, scale=(size,) * 3, units=(unit,) * 3)
+    model.add_image(data, scale=(0.5, 0.5, 0.5), units=("um",) * 3)
+    model.dims.set_current_step(0, 7)
+    assert [current_slice(model, layer)[0] for layer in model.layers] == [slice(7, 8)] * 2
 
 
 def test_the_source_file_fills_what_the_layer_lacks(model, tmp_path):

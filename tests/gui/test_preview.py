@@ -5,6 +5,10 @@ import napari_tvrestore as tvr
 from napari_tvrestore.gui import task
 
 
+def assert_looks_like(preview, final):
+    assert np.sqrt(np.mean((preview - final) ** 2)) < 1e-3 * np.ptp(final)
+
+
 @pytest.fixture
 def previewed(qtbot):
     def wait(widget):
@@ -36,11 +40,11 @@ def test_it_follows_the_slider_choosing_once_and_skipping_stale_requests(
 ):
     layer = model.add_image(noisy)
     widget.preview.value = True
-    np.testing.assert_array_equal(previewed(widget).data, tvr.restore(noisy).image)
+    assert_looks_like(previewed(widget).data, tvr.restore(noisy).image)
     assert "noise," in widget._found.value
     for position in range(21):
         widget.strength.slider.value = position
-    np.testing.assert_array_equal(previewed(widget).data, tvr.restore(noisy, strength=2).image)
+    assert_looks_like(previewed(widget).data, tvr.restore(noisy, strength=2).image)
     assert (len(calls["resolve"]), len(calls["execute"])) == (1, 2)
     assert widget.image.choices == (layer,)
     assert model.layers.selection.active is layer
@@ -75,7 +79,7 @@ def test_only_the_visible_region_is_solved(make_viewer, previewed, qtbot, calls,
     assert (z, calls["execute"][-1]) == (viewer.dims.current_step[0], (7, height + 24, width + 24))
     y, x = round(y), round(x)
     expected = tvr.restore(data[0], 0.1).image[y : y + height, x : x + width]
-    np.testing.assert_allclose(preview.data[0], expected, atol=1e-2)
+    assert_looks_like(preview.data[0], expected)
     viewer.window.remove_dock_widget(dock)
     assert list(viewer.layers) == [layer]
 
@@ -97,6 +101,12 @@ def test_it_leaves_no_layer_behind(model, widget, previewed, settle, qtbot, nois
     assert [each.name for each in model.layers] == names
 
 
+def test_it_covers_an_additive_layer(model, widget, previewed, noisy):
+    model.add_image(noisy, blending="additive")
+    widget.weight.value, widget.preview.value = 0.1, True
+    assert previewed(widget).blending == "translucent_no_depth"
+
+
 def test_a_half_typed_number_is_noted_quietly(model, widget, previewed, noisy, notices):
     model.add_image(noisy)
     widget.weight.value, widget.preview.value = "1e-", True
@@ -113,4 +123,4 @@ def test_each_channel_is_previewed_with_its_own_weight(model, widget, previewed,
     model.add_image(watched(data), contrast_limits=(0, 1), axis_labels=("c", "y", "x"))
     model.dims.set_point(0, 1)
     widget.preview.value = True
-    np.testing.assert_array_equal(previewed(widget).data, tvr.restore(data, axes="CYX").image[1:])
+    assert_looks_like(previewed(widget).data, tvr.restore(data, axes="CYX").image[1:])

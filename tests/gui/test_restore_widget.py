@@ -43,6 +43,22 @@ def test_pressing_restore_adds_the_right_layer_on_top_and_plots_it(
     assert not notices
 
 
+@pytest.mark.parametrize(
+    "click", [lambda run: run.clicked(), lambda run: run.changed.emit(True)], ids=["call", "emit"]
+)
+def test_a_script_can_set_the_controls_and_press_once(model, widget, settle, noisy, click):
+    layer, _ = model.add_image(noisy), model.add_image(2 * noisy)
+    widget.image.value = layer
+    widget.solver.value, widget.penalty.value = "chambolle", "tv"
+    widget.weight.value = np.float64(0.1)
+    click(widget.run)
+    click(widget.run)
+    settle()
+    assert len(model.layers) == 3
+    expected = tvr.restore(noisy, 0.1, solver="chambolle")
+    np.testing.assert_array_equal(model.layers[-1].data, expected.image)
+
+
 def test_it_fits_a_900_pixel_window_beside_its_plot(make_viewer, press, qtbot):
     viewer = make_viewer(show=True)
     viewer.window.resize(1400, 900)
@@ -128,6 +144,7 @@ def test_residual_and_sweep(model, widget, press, noisy):
     _, residual, restored, sweep = model.layers
     np.testing.assert_allclose(residual.data + restored.data, noisy, atol=1e-6)
     assert residual.contrast_limits[0] == -residual.contrast_limits[1]
+    assert SWEEP[model.dims.current_step[0]] == 1
     assert sweep.data.shape == (len(SWEEP), *noisy.shape)
     np.testing.assert_allclose(
         sweep.data[-1], tvr.restore(noisy, 0.4, spacing=(2, 1)).image, atol=1e-5
