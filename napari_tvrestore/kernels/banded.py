@@ -75,7 +75,9 @@ def factorise(
     sums[a, b] is the band whose offset is offsets[a] + offsets[b], or 0 where fill is dropped.
     A pivot under `floor`, which no exact one is, is a breakdown and gives way to A's diagonal.
     """
-    length = _run_length(offsets)
+    # In a narrow image the far bands of the rows just behind feed the near ones: no runs then.
+    narrow = offsets.size > NEAR + 1 and offsets[NEAR + 1] <= 2 * NEAR
+    length = 1 if narrow else _run_length(offsets)
     diagonal, unscaled = np.empty(length), np.empty(length)
     for start in range(first, stop, length):
         low, count = uint64(start), uint64(min(length, stop - start))
@@ -91,6 +93,13 @@ def factorise(
                 if source:
                     for j in range(count):
                         bands[b, low + j] -= unscaled[j] * bands[source, back + j]
+
+        if narrow:
+            for a in range(1, NEAR + 1):
+                back = low - uint64(a)
+                for b in range(NEAR + 1 - a, NEAR + 1):
+                    if sums[a, b]:
+                        bands[b, low] -= bands[a, back] * bands[0, back] * bands[sums[a, b], back]
 
         for j in range(count):  # the near bands, from the rows just behind
             i = low + j

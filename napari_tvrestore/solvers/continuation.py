@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from ..model.parameters import parameter
 from ..model.problem import Outline, Problem
 from .base import Iterate, Iterates, Run
@@ -13,7 +11,7 @@ from .cg_solver import CGSolver, cg_tol_parameter
 from .newton_steps import NewtonSteps
 from .objective import Objective, Point
 from .scope import beyond_denoising
-from .stages import Descent, follow
+from .stages import Descent, follow, steepness
 from .stagnation import Stagnation, stalled
 from .status import Status
 
@@ -124,6 +122,8 @@ def _first_row(stage: int, objective: Objective, first_step: float) -> dict[str,
 
 
 class _GivenPath:
+    adaptive = False
+
     def __init__(self, target: Objective, stages: tuple[tuple[float, float], ...]) -> None:
         self._stages = [*stages, (target.weight, target.profile.beta)]
 
@@ -141,9 +141,11 @@ class _GivenPath:
 class _AdaptivePath:
     """Step (ii) lowers λ at a large beta, and step (iv) lowers beta."""
 
+    adaptive = True
+
     def __init__(self, target: Objective, start: Point) -> None:
         self._weight = target.weight
-        self._beta = Descent(float(np.mean(start.lengths**2)), target.profile.beta, rho=0.25)
+        self._beta = Descent(float(steepness(target, start).mean()), target.profile.beta, rho=0.25)
         # At this weight the Hessian's eigenvalues lie between 1 and 3, wherever it is taken.
         easy = 2 * math.sqrt(self._beta.value) / target.difference_bound
         self._lambda = Descent(target.weight / easy, 1.0, rho=0.4)  # in units of the final λ

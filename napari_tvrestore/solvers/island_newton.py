@@ -33,7 +33,7 @@ class IslandNewton(IslandSearch, CGSolver):
 
     def _steps(self, problem: Problem, gamma: float, run: Run) -> Iterator[IslandStep]:
         objective = Objective(replace(problem, penalty=Huber(gamma)))
-        point = objective.at(objective.start())  # step 1
+        point = objective.at(objective.data)  # step 1
         dual, system = DualField(objective, point), self._system(objective, run)
         yield IslandStep(point.u, dual.w, active=point.u.size)
         while True:

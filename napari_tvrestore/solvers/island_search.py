@@ -43,6 +43,7 @@ class IslandSearch(Solver):
 
     Its islands need never stop changing, and the paper ends it by the clock. Here it ends as
     "settled" when its lowest objective has stopped falling, and returns the iterate that had it.
+    It always starts from the data.
     """
 
     source: ClassVar[str] = (

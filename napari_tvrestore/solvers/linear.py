@@ -13,9 +13,9 @@ from ..kernels.slopes import dot
 from .base import Run
 from .objective import Objective, Point
 
-THETA=[1.]
 _CG_LIMIT = 500  # a truncated solution is still a direction of descent
 _FILL = (0, 0, 5, 1)  # the default level of fill, by the number of axes
+_ISOTROPIC_FILL = (0, 0, 3, 1)
 
 
 class Curvature(NamedTuple):
@@ -48,7 +48,7 @@ class LinearSystem:
         strides = list(self._strides.values())
         across = [far - near for far, near in combinations(strides, 2)]
         self._stencil = sorted({0, *strides, *([] if isotropic else across)})
-        levels = _FILL[len(strides)] if fill is None else fill
+        levels = (_ISOTROPIC_FILL if isotropic else _FILL)[len(strides)] if fill is None else fill
         self._pattern = _filled([*strides, *across], levels if preconditioned else 0, shape[-1])
         band_at = {offset: b for b, offset in enumerate(self._pattern)}
         self._sums = np.array(
@@ -71,7 +71,7 @@ class LinearSystem:
         if self._blur is None:
             return np.ones(1)
         seen = self._blur.adjoint(np.ones_like(objective.data))
-        return MASS(self._blur) * np.maximum(seen, 1e-3).ravel()
+        return float(np.square(self._blur.psf).sum()) * np.maximum(seen, 1e-3).ravel()
 
     def assemble(self, point: Point, curvature: Curvature | None = None) -> None:
         """Take T from `point`; without `curvature` it is the diffusivity alone."""
@@ -105,9 +105,18 @@ class LinearSystem:
         """CG from zero until the residual has fallen by `tol`: the solution, and the count.
 
         Where T is huge, so is the right side, and a residual that is small beside it can still
-        spoil the solution. So CG goes on until the residual is also under `enough`, or small
-        beside the solution.
+        spoil the solution. So CG goes on until the residual is also under `enough`, or no longer
+        than the solution.
         """
+        solution, count = self._conjugate_gradients(rhs, tol, enough)
+        # D is blind to constants, so this mends the mean, which a stiff system hides from CG.
+        predicted = solution if self._blur is None else self._blur.apply(solution)
+        return solution + (rhs.sum() - predicted.sum()) / predicted.size, count
+
+    def _conjugate_gradients(
+        self, rhs: np.ndarray, tol: float, enough: float = math.inf
+    ) -> tuple[np.ndarray, int]:
+        """The solution is a view of this system's storage."""
         self._vectors.fill(0)
         x, r, p, q = self._vectors
         r[self._pixels] = rhs.ravel()
@@ -117,7 +126,7 @@ class LinearSystem:
             self._factorise()
         pattern = np.array(self._pattern, np.uint64)
         while count < _CG_LIMIT:
-            if square <= goal and (square <= enough**2 or square <= THETA[0] ** 2 * dot(x, x)):
+            if square <= goal and (square <= enough**2 or square <= dot(x, x)):
                 break
             self._run.checkpoint()
             if self._preconditioned:
@@ -134,7 +143,7 @@ class LinearSystem:
                 break
             square = banded.advance(x, r, p, q, alignment / energy)
             previous, count = alignment, count + 1
-        return x[self._pixels].reshape(self._shape).copy(), count
+        return x[self._pixels].reshape(self._shape), count
 
     def solve_within(
         self, free: np.ndarray, rhs: np.ndarray, given: np.ndarray, tol: float
@@ -150,7 +159,7 @@ class LinearSystem:
         x[self._pixels] = free.ravel()
         for band, offset in zip(self._matrix[1:], self._stencil[1:], strict=True):
             band[:-offset] *= x[:-offset] * x[offset:]
-        solution, count = self.solve(reduced, tol)
+        solution, count = self._conjugate_gradients(reduced, tol)
         return np.where(free, solution, given), count
 
     def _multiply(self, x: np.ndarray, out: np.ndarray) -> None:
@@ -166,10 +175,6 @@ class LinearSystem:
             self._factor[0, self._pixels] += self._mass
         pattern, floor = np.array(self._pattern, np.uint64), float(self._mass.min()) / 2
         banded.factorise(self._factor, pattern, *self._span, self._sums, floor)
-
-
-def MASS(blur):
-    return float(np.square(blur.psf).sum())
 
 
 def _filled(stencil: Iterable[int], levels: int, width: int) -> list[int]:

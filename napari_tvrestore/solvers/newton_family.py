@@ -11,7 +11,7 @@ from .cg_solver import CGSolver, cg_tol_parameter
 from .newton_steps import FORCING, NewtonSteps, Step
 from .objective import Objective, Point
 from .scope import beyond_least_squares, not_smooth
-from .stages import Descent, follow
+from .stages import Descent, follow, steepness
 from .stagnation import Stagnation, alternative, stalled
 from .status import Status
 
@@ -98,10 +98,12 @@ class NewtonFamily(CGSolver):
 class _BetaPath(Descent):
     """Fig. 5.1: from beta = ‖Dz‖∞² down to the problem's own."""
 
+    adaptive = True
+
     def __init__(self, objective: Objective, start: Point) -> None:
         profile = objective.profile
-        steepest = float(objective.varied(0, 0).slopes(start.u)[1].max())
-        super().__init__(steepest**2, profile.beta, 0.1, negligible=(profile.delta / 10) ** 2)
+        steepest = float(steepness(objective, start).max())
+        super().__init__(steepest, profile.beta, 0.1, negligible=(profile.delta / 10) ** 2)
         self._weight = objective.weight
 
     @property

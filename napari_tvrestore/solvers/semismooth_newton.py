@@ -1,4 +1,4 @@
-"""The semismooth Newton method for Huber's penalty. Equation numbers are Neri and Hintermüller's."""
+"""Semismooth Newton for Huber's penalty. Equation numbers are Neri and Hintermüller's."""
 
 from dataclasses import dataclass
 from itertools import count
@@ -7,8 +7,8 @@ from typing import ClassVar
 from ..kernels.duals import project
 from ..model.problem import Outline, Problem
 from .base import Iterates, Run
-from .kkt import KKTReport
 from .cg_solver import CGSolver, cg_tol_parameter
+from .kkt import KKTReport
 from .newton_steps import DualField
 from .objective import Objective
 from .scope import beyond_denoising, not_huber

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from .newton_steps import NewtonSteps, Step
 from .objective import Objective, Point
 
@@ -12,6 +14,9 @@ _SLOWEST = 0.98  # a reduction factor above this is no progress
 
 class Path(Protocol):
     """Says which problem to solve next."""
+
+    adaptive: bool
+    """Whether it can retreat, so that a stage is best given up at the first bad sign."""
 
     @property
     def stage(self) -> tuple[float, float]:
@@ -58,6 +63,12 @@ class Descent:
         self.value = value if value > self._negligible else self._target
 
 
+def steepness(objective: Objective, start: Point) -> np.ndarray:
+    """|Du|² of the data or the start, whichever is greater: a beta of that size is easy."""
+    data = objective.data if objective.blur is None else objective.blur.extend(objective.data)
+    return np.maximum(*(np.square(s).sum(0) for s in (objective.slopes(data)[0], start.slopes)))
+
+
 class StageStep(NamedTuple):
     """One Newton step of a stage."""
 
@@ -75,8 +86,8 @@ def follow(
 ) -> Iterator[StageStep]:
     """Take Newton steps along `path`. It ends only on failure: the last stage goes on for ever.
 
-    A stage succeeds once its residual has fallen by `tol`. It fails after `limit` steps, or at a
-    step that leaves the objective above its first value.
+    A stage succeeds once its residual has fallen by `tol`. It fails after `limit` steps or, on an
+    adaptive path, at a step that leaves the objective above its first value.
     """
     final_goal, anchor, stage = steps.run.tol * start.residual, start, 0
     while True:
@@ -84,12 +95,13 @@ def follow(
         objective = target if final else target.varied(*path.stage)
         first = objective.at(anchor.u)
         goal = max(tol * first.residual, final_goal)
+        ceiling = first.value * (1 + 1e-12) if path.adaptive else math.inf
         outcome = None
         for count, step in enumerate(steps(objective, first, final_goal if final else goal), 1):
             point = step.point
             if outcome or point.residual <= goal:
                 outcome = True
-            elif count == limit or not point.value <= first.value * (1 + 1e-12):
+            elif count == limit or not point.value < ceiling:
                 outcome = False
             if outcome is False:
                 point = anchor
