@@ -1,7 +1,7 @@
 """A layer's pixels, and what is known of its axes and voxel size. Nothing here loads pixels."""
 
-import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -114,40 +114,26 @@ def whole(layer: Any) -> Region:
     return regions.whole(full_resolution(layer))
 
 
-def current_slice(viewer: Any, layer: Any) -> Region:
-    """The plane on show or, in the 3-D view, the volume. Every axis is kept."""
-    region = list(whole(layer))
-    point = layer.world_to_data(_slider_point(viewer, layer))
-    for axis in set(range(layer.ndim)) - set(displayed_axes(viewer, layer)):
-        index = int(np.clip(np.round(point[axis]), 0, region[axis].stop - 1))
-        region[axis] = slice(index, index + 1)
-    return tuple(region)
-
-
-def _slider_point(viewer: Any, layer: Any) -> list[float]:
-    """Where the sliders stand, in the layer's units. The viewer's may be another layer's."""
-    point, common = viewer.dims.point[-layer.ndim :], viewer.layers.extent.units
-    if common is None:  # the layers' units do not convert, and napari ignores them
-        return list(point)
-    axes = zip(point, common[-layer.ndim :], layer.units, strict=True)
-    return [(position * given).m_as(wanted) for position, given, wanted in axes]
-
-
 def displayed_axes(viewer: Any, layer: Any) -> list[int]:
     """The layer's axes that lie in the canvas. Its axes are the last of the viewer's."""
     extra = viewer.dims.ndim - layer.ndim
     return [axis - extra for axis in viewer.dims.order if axis >= extra][-viewer.dims.ndisplay :]
 
 
-def visible_region(viewer: Any, layer: Any) -> Region:
-    """What the canvas shows of the current slice, in pixels of the full resolution."""
-    region = list(current_slice(viewer, layer))
-    if viewer.dims.ndisplay == 2:
-        first, last = np.array(layer.corner_pixels)
-        factors = layer.downsample_factors[layer.data_level]
-        for axis in displayed_axes(viewer, layer):
-            start = max(int(first[axis] * factors[axis]), 0)
-            stop = min(math.ceil((last[axis] + 1) * factors[axis]), region[axis].stop)
-            if last[axis] > first[axis] and stop > start:  # else it has not been drawn yet
-                region[axis] = slice(start, stop)
+def current_slice(viewer: Any, layer: Any) -> Region:
+    """The plane on show or, in the 3-D view, the volume. Every axis is kept."""
+    region = list(whole(layer))
+    point = to_pixels(viewer, layer, viewer.dims.point)
+    for axis in set(range(layer.ndim)) - set(displayed_axes(viewer, layer)):
+        index = int(np.clip(np.round(point[axis]), 0, region[axis].stop - 1))
+        region[axis] = slice(index, index + 1)
     return tuple(region)
+
+
+def to_pixels(viewer: Any, layer: Any, point: Sequence[float]) -> Any:
+    """Where a point of the viewer lies in the layer. The viewer's units may be another layer's."""
+    point, common = point[-layer.ndim :], viewer.layers.extent.units
+    if common is not None:  # else the layers' units do not convert, and napari ignores them
+        axes = zip(point, common[-layer.ndim :], layer.units, strict=True)
+        point = [(position * given).m_as(wanted) for position, given, wanted in axes]
+    return layer.world_to_data(point)

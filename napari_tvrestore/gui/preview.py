@@ -15,12 +15,12 @@ from ..solvers.base import Cancelled
 from .fields import Note
 from .jobs import Job
 from .layer_choice import PREVIEW_KEY
-from .layer_reading import visible_region
 from .lifetime import is_open
 from .regions import Region, limited
 from .result_layers import geometry, layer_like
 from .run_bar import COMPILING
 from .task import Task, strengthened
+from .viewport import visible_region
 
 PREVIEW_SLACK = 20
 """Times the default tolerance. It halves the time, and differs by under 1e-3 of the range."""

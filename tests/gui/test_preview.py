@@ -3,6 +3,7 @@ import pytest
 
 import napari_tvrestore as tvr
 from napari_tvrestore.gui import task
+from napari_tvrestore.gui.viewport import visible_region
 
 
 def assert_looks_like(preview, final):
@@ -64,13 +65,14 @@ def test_a_slow_stale_request_is_cancelled(model, widget, previewed, qtbot, nois
 @pytest.mark.parametrize("multiscale", [False, True])
 def test_only_the_visible_region_is_solved(make_viewer, previewed, qtbot, calls, noisy, multiscale):
     viewer = make_viewer(show=True)
+    viewer.window.resize(1200, 800)
     data = np.tile(noisy, (30, 10, 10))
     layer = viewer.add_image([data, data[:, ::2, ::2]] if multiscale else data, scale=(4, 1, 1))
     dock, widget = viewer.window.add_plugin_dock_widget("napari-tvrestore", "Restore")
     widget.weight.value = 0.1
     camera = getattr(viewer, "scene", viewer).camera
     camera.center, camera.zoom = (0, 200, 300), 12
-    qtbot.waitUntil(lambda: layer.corner_pixels[0, 1] > 100, timeout=30_000)
+    qtbot.waitUntil(lambda: visible_region(viewer, layer)[1].start > 100, timeout=30_000)
     widget.preview.value = True
     preview = previewed(widget)
     (z, y, x), (_, height, width) = layer.world_to_data(preview.translate), preview.data.shape
