@@ -38,7 +38,7 @@ def read_pairs(folder):
 
 def psnr(image, clean, peak=None):
     error = np.mean(np.square(image - clean), dtype=np.float64)
-    return 10 * np.log10((peak or np.ptp(clean)) ** 2 / error) if error else np.inf
+    return 10 * np.log10(float(peak or np.ptp(clean)) ** 2 / error) if error else np.inf
 
 
 def best(denoise, clean, low, high, peak=None):
@@ -143,12 +143,12 @@ DETECTORS = {
 
 
 def scenes(pairs):
-    """The middles of the clean images, with their own remaining noise lightly smoothed away."""
+    """The clean images, binned and lightly blurred to remove the noise that averaging left."""
     found = {"cells": simulation.cells()}
     for name, (_, clean, _) in pairs.items():
         if clean.ndim == 2:
-            middle = clean[tuple(slice(max(n // 2 - 128, 0), n // 2 + 128) for n in clean.shape)]
-            found[name] = ndimage.gaussian_filter(middle - middle.min(), 0.6)
+            scene = ndimage.gaussian_filter(clean, 1.8)[::2, ::2]
+            found[name] = scene - scene.min()
     return found
 
 
@@ -208,7 +208,9 @@ def volumes(_):
             clean = simulation.cells((24, 128, 128), spacing)
             for count in (2, 30):
                 noisy = _counted(count, 1)(clean)[1].astype(np.float32)
-                apart, together = (automatic(noisy, axes=a, spacing=spacing) for a in ("TYX", "ZYX"))
+                apart, together = (
+                    automatic(noisy, axes=a, spacing=spacing) for a in ("TYX", "ZYX")
+                )
                 yield str(spacing), str(count), *(psnr(x, clean) for x in (noisy, apart, together))
 
     header = ["spacing", "photons a voxel", "noisy", "plane by plane", "`restore` in 3-D"]
@@ -242,6 +244,8 @@ def _seconds(call, repeats):
 
 
 def timing(pairs):
+    from napari_tvrestore.gui.preview import PREVIEW_SLACK
+
     clean = simulation.cells((512, 512))
     cases = pairs or {"cells": (_counted(10, 1)(clean)[1].astype(np.float32), clean, 1.0)}
 
@@ -249,8 +253,13 @@ def timing(pairs):
         recipe = tvr.restore(noisy).recipe
         peer = _seconds(lambda: calibrated_tv(noisy, peak), 1)
         whole = _seconds(lambda: tvr.restore(noisy), 3)
-        update = _seconds(lambda: recipe.apply(noisy), 3)
-        return name, *(f"{1000 * t:.0f}" for t in (peer, whole, update)), whole / peer, update / whole
+        update = _seconds(lambda: recipe.apply(noisy, tol=PREVIEW_SLACK * recipe.tol), 3)
+        return (
+            name,
+            *(f"{1000 * t:.0f}" for t in (peer, whole, update)),
+            whole / peer,
+            update / whole,
+        )
 
     header = ["image", "`calibrate_denoiser`, ms", "`restore`, ms", "preview update, ms"]
     rows = (row(name, noisy, peak) for name, (noisy, _, peak) in cases.items())

@@ -1,13 +1,14 @@
 """Estimating a channel's noise: its variance at each brightness, and its correlation."""
 
+import math
+
 import numpy as np
 
-from ..model.noise import Gaussian, Noise, PoissonGaussian
+from ..model.noise import Correlation, Gaussian, Noise, PoissonGaussian
 from .noise_blocks import Blocks, blocks_of
-from .noise_level import Line, dark_level, fit_line
-from .noise_spectrum import FINE_RING, MIDDLE_RINGS, Spectrum, correlation_of, spectrum_of
+from .noise_level import Line, dark_level, fit_line, ring_trust
+from .noise_spectrum import FINE_RING, Spectrum, correlation_of, spectrum_of
 
-_GRAINY = 3.0  # middle over fine frequencies; beyond it, the fine ones say little of the noise
 _ROUNDING = 1e-7  # of the range: less than this is not noise
 _MEDIAN_STEP = 0.954  # the median difference of two unit normal values
 
@@ -25,13 +26,7 @@ def noise_of(samples: list[np.ndarray], family: Noise | None = None) -> Noise:
     correlation += ((),) * (samples[0].ndim - len(correlation) if correlation else 0)
     correlation = (family and family.correlation) or correlation
     if line.rises and not isinstance(family, Gaussian):
-        offset = dark_level(blocks, line) if _is_white(correlation) else _root(line)
-        return PoissonGaussian(
-            gain=line.slope * blocks.unit,
-            offset=blocks.origin + offset * blocks.unit,
-            read_noise=float(np.sqrt(line.slope * (offset - _root(line)))) * blocks.unit,
-            correlation=correlation,
-        )
+        return _photon_noise(blocks, line, correlation)
     mean = float(blocks.means.mean())
     sigma = float(np.sqrt(line.at(mean) if line.rises else line.level)) * blocks.unit
     if photons and (counts := _as_counts(blocks, line)) is not None:
@@ -41,35 +36,41 @@ def noise_of(samples: list[np.ndarray], family: Noise | None = None) -> Noise:
 
 def _measure(blocks: Blocks) -> tuple[Line, Spectrum]:
     """The variance against brightness, and the spectrum. Each is needed to measure the other."""
-    middle, fine = np.isin(blocks.rings, MIDDLE_RINGS), blocks.rings >= FINE_RING
+    trust, typical = ring_trust(blocks)
 
-    def energy(band: np.ndarray, powers: np.ndarray) -> np.ndarray:
-        return blocks.powers @ (band / powers) / band.sum()
+    def line_under(level: np.ndarray, noise: np.ndarray) -> Line:
+        doubted = blocks.ring_sizes * (trust < trust.max() / 2)
+        doubted[2] = blocks.ring_sizes[2]
+        doubted[:2] = doubted[FINE_RING:] = 0
+        energy = blocks.ring_powers @ (trust / level)
+        return fit_line(blocks, energy, blocks.ring_powers @ (doubted / noise) / doubted.sum())
 
-    def spectrum_under(line: Line) -> Spectrum:
-        floor = max(0.05 * line.level, _ROUNDING**2)
-        return spectrum_of(blocks, np.maximum(line.at(blocks.means), floor))
+    line = line_under(typical, typical)
+    floor = max(0.05 * line.level, _ROUNDING**2)
+    spectrum = spectrum_of(blocks, np.maximum(line.at(blocks.means), floor))
+    line = line_under(blocks.by_ring(spectrum.flattest), blocks.by_ring(spectrum.noise))
+    return line.scaled(float(spectrum.noise.mean())), spectrum
 
-    def is_grainy(powers: np.ndarray) -> bool:
-        return bool(powers[middle].mean() > _GRAINY * powers[fine].mean())
 
-    white = np.ones(len(middle))
-    spectrum = spectrum_under(fit_line(blocks, energy(fine, white), energy(middle, white)))
-    if is_grainy(spectrum.flattest):
-        grain = energy(middle, spectrum.flattest)
-        spectrum = spectrum_under(fit_line(blocks, grain, grain))
-    if is_grainy(spectrum.noise):
-        level = structure = energy(middle, spectrum.ordinary)
-    else:
-        level, structure = energy(fine, spectrum.flattest), energy(middle, spectrum.noise)
-    return fit_line(blocks, level, structure).scaled(float(spectrum.noise.mean())), spectrum
+def _photon_noise(blocks: Blocks, line: Line, correlation: Correlation) -> PoissonGaussian:
+    if blocks.counted:
+        bright = float(np.average(blocks.means, weights=blocks.means))
+        gain = float(line.at(bright)) / bright * blocks.unit
+        return PoissonGaussian(gain, blocks.origin, 0.0, correlation)
+    gain, root = line.slope * blocks.unit, blocks.origin + _root(line) * blocks.unit
+    offset = root
+    if _is_white(correlation):
+        offset = blocks.origin + dark_level(blocks, line) * blocks.unit
+    if offset < 0 <= blocks.origin:  # the same variances, without negative light
+        offset = 0.0
+    return PoissonGaussian(gain, offset, math.sqrt(gain * max(offset - root, 0)), correlation)
 
 
 def _root(line: Line) -> float:
     return line.centre - line.level / line.slope
 
 
-def _is_white(correlation: tuple[tuple[float, ...], ...]) -> bool:
+def _is_white(correlation: Correlation) -> bool:
     return all(abs(lag) < 0.1 for lags in correlation for lag in lags)
 
 
@@ -85,7 +86,7 @@ def _even(
     sigma: float,
     darkest: float,
     span: float,
-    correlation: tuple[tuple[float, ...], ...],
+    correlation: Correlation,
     photons: bool,
 ) -> Noise:
     """Noise that does not grow with brightness; as photon noise, it is nearly all read noise."""

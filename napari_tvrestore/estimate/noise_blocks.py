@@ -11,6 +11,7 @@ _SIDES = {1: 16, 2: 8}
 _RING_EDGES = (0.0, 0.15, 0.27, 0.39, 0.53, 0.76, 1.0)  # 1 is the Nyquist frequency
 _MOST_BLOCKS = 8000
 _ENOUGH_SHARE = 0.1
+_MANY_BLACK = 0.01
 _CLIPPED_SHARE = 0.05  # of a block's pixels; it lowers the variance by 8 %
 
 
@@ -27,6 +28,8 @@ class Blocks:
     unit: float
     overlap: float
     """How many blocks share a pixel; at least 1."""
+    counted: bool
+    """Whether `origin` is the value of the many pixels that caught no photon."""
     pixels: np.ndarray
     beside: dict[int, np.ndarray]
     """For each other axis, the blocks one pixel further along it."""
@@ -46,6 +49,18 @@ class Blocks:
         shape = (self.side,) * len(self.axes)
         frequencies = np.linalg.norm(np.indices(shape), axis=0).ravel() / self.side
         return np.searchsorted(_RING_EDGES, frequencies)
+
+    @cached_property
+    def ring_sizes(self) -> np.ndarray:
+        return np.bincount(self.rings)
+
+    @cached_property
+    def ring_powers(self) -> np.ndarray:
+        return self.by_ring(self.powers)
+
+    def by_ring(self, values: np.ndarray) -> np.ndarray:
+        """The mean over each ring of values that are given for each cosine."""
+        return values @ (np.eye(len(self.ring_sizes))[self.rings] / self.ring_sizes)
 
     def transformed(self, rows: np.ndarray) -> np.ndarray:
         return rows @ reduce(np.kron, [cosines(self.side)] * len(self.axes)).T
@@ -75,9 +90,11 @@ def blocks_of(samples: list[np.ndarray]) -> Blocks | None:
         return None
     origin = float(rows[0].min())
     rows = (rows - origin) / unit
-    rows = rows[:, _unclipped(rows[0])]
+    counted = _counts_photons(rows[0])
+    rows = rows[:, _unclipped(rows[0], counted)]
+    counted = counted and np.mean(rows[0] == 0) > _MANY_BLACK
     beside = dict(zip(others, rows[1:], strict=True))
-    return Blocks(axes, side, origin, unit, overlap, rows[0], beside)
+    return Blocks(axes, side, origin, unit, overlap, counted, rows[0], beside)
 
 
 def _cut(
@@ -95,13 +112,13 @@ def _cut(
     return np.stack([windows[np.ix_(*at)].reshape(-1, side ** len(axes)) for at in moved])
 
 
-def _unclipped(pixels: np.ndarray) -> np.ndarray:
+def _unclipped(pixels: np.ndarray, counted: bool) -> np.ndarray:
     """Which blocks are free of saturation, of clipping at the dark end and of filled borders."""
     constant = np.ptp(pixels, axis=1) == 0
     if constant.all():
         return constant
     stuck = pixels == 1
-    if not _counts_photons(pixels[~constant]):
+    if not counted:
         stuck |= pixels == 0
     if constant.any():
         values, counts = np.unique(pixels[constant, 0], return_counts=True)
@@ -122,7 +139,7 @@ def _counts_photons(pixels: np.ndarray) -> bool:
 
     Then the step to the next value is the gain, which is also the variance over the mean.
     """
-    dark = pixels[pixels.min(axis=1, initial=1) == 0]
+    dark = pixels[(pixels.min(axis=1) == 0) & (pixels.max(axis=1) > 0)]
     if dark.size == 0:
         return False
     gains = np.square(np.diff(dark, axis=1)).mean(axis=1) / 2 / dark.mean(axis=1)

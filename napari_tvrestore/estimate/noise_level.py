@@ -10,6 +10,8 @@ _BINS = 16
 _FEWEST_IN_BIN = 6
 _FLAT = 2.2  # times the lower quartile of a bin's structure; it keeps 95 % of pure noise
 _MISFIT = 0.04  # how far a real detector departs from a straight line
+_MOST_LEAK = 3
+_FAINT = 0.01  # a ring this weak beside the middle ones may hold only the rounding to integers
 _TINY = 1e-30
 
 
@@ -35,6 +37,25 @@ class Line(NamedTuple):
         """Whether the slope is both certain and large enough to matter."""
         rise = self.slope * (self.brightest - self.darkest)
         return self.slope > 3 * self.slope_error and rise > 0.25 * self.level
+
+
+def ring_trust(blocks: Blocks) -> tuple[np.ndarray, np.ndarray]:
+    """How much say each ring has in the noise's level, and its power in a typical flat block.
+
+    A ring is trusted if it is no stronger in rough blocks than in flat ones of like brightness.
+    """
+    powers = blocks.ring_powers + _TINY
+    roughness = powers[:, 1:3] @ (blocks.ring_sizes[1:3] / np.median(powers[:, 1:3], axis=0))
+    halves = []
+    for members in _bins(blocks.means):
+        ranked = powers[members[np.argsort(roughness[members], kind="stable")]]
+        half = -(-len(ranked) // 2)
+        halves.append((ranked[:half].mean(axis=0), ranked[-half:].mean(axis=0)))
+    flat, rough = np.exp(np.log(halves).mean(axis=0))
+    trust = blocks.ring_sizes / (np.maximum(rough / flat - 1, 0) + _MISFIT) ** 2
+    trust[:3] = 0
+    trust[flat < flat[3] * _FAINT] *= 1e-4
+    return trust / trust.sum(), flat
 
 
 def fit_line(blocks: Blocks, energy: np.ndarray, structure: np.ndarray) -> Line:
@@ -82,7 +103,7 @@ def _flat_level(
     level = float(energy[flat].mean())
     chance = 2 * 2 * blocks.overlap / (len(flat) * blocks.pixels.shape[1])
     # Where even the flattest blocks hold structure, some of it has leaked into the energy.
-    leak = 0.1 * max(float(structure[flat].mean()) / (level + _TINY) - 1, 0)
+    leak = 0.1 * np.clip(structure[flat].mean() / (level + _TINY) - 1, 0, _MOST_LEAK)
     return float(blocks.means[flat].mean()), level, float(np.sqrt(chance + _MISFIT**2 + leak**2))
 
 

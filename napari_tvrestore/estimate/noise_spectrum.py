@@ -11,13 +11,12 @@ import numpy as np
 
 from .noise_blocks import Blocks, cosines
 
-MIDDLE_RINGS = (2, 3, 4)
 FINE_RING = 5
 """From this ring outwards, a microscope passes little."""
 
-_FLATTEST, _NEXT = 0.2, 0.6  # quantiles of the blocks' structure
+_FLATTEST, _NEXT = 0.1, 0.35  # quantiles of the blocks' structure
 _CHANCE_GROWTH = 1.08  # from the flattest to the next, in correlated noise alone
-_STRUCTURE_PER_GROWTH = 2.0
+_STRUCTURE_PER_GROWTH = 3.0
 # Ring 2 over ring 4 is 14 for noise blurred by a Gaussian of 1.5 pixels, and 44 for one of 2.
 _WIDEST_GRAIN = (18.0, 30.0)
 _LAGS = 4
@@ -73,7 +72,7 @@ def _without_structure(
         members, outer = rings == ring, kept[ring + 1]
         error = np.sqrt(2 / (independent * members.sum()))
         growth = max(following[members].mean() / power[ring] - _CHANCE_GROWTH, 0)
-        level = power[ring] * (1 - _STRUCTURE_PER_GROWTH * growth)
+        level = power[ring] * (1 + growth) ** -_STRUCTURE_PER_GROWTH
         if ring <= 2:
             level = min(level, outer * max(outer / kept[ring + 2], 1))
         rise = power[ring] / outer - 1

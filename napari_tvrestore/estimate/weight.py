@@ -1,6 +1,7 @@
 """The automatic choice of weight and penalty for denoising: those of least estimated error."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -10,63 +11,83 @@ import numpy as np
 from ..model.noise import Gaussian, Noise, PoissonGaussian
 from ..model.penalties import TV, Penalty, TVHessian
 from ..model.problem import Model
-from ..model.stabilise import stabilise
+from ..model.stabilise import stabilise, stabilised_slope
 from ..solvers.base import Run
 from .samples import sample_span
 from .weight_mosaic import mosaic_of
-from .weight_risk import Risk, RiskMeter
+from .weight_risk import Stein, denoising_risk
 
-_BALANCES = (0.0, 0.15, 0.35, 0.6, 0.85)
-_FIRST_BALANCE = 2
+_BALANCES, _FIRST_BALANCE = (0.0, 0.15, 0.35, 0.6, 0.8, 0.95), 3
+_STABILISATIONS, _FIRST_STABILISATION = (0.0, 0.5, 1.0), 1
 _STEP = 1.35  # between the weights that are tried
 _MOST_STEPS = 20
 _WORTHWHILE = 1e-4  # of the noise's variance; a smaller gain does not pay for a larger weight
-_PLAIN_MARGIN = 0.02  # of the error, by which the plain model must beat the photon model
+
+
+class _Choice(NamedTuple):
+    """Indices of a penalty and a noise model."""
+
+    penalty: int
+    noise: int
 
 
 class _Trial(NamedTuple):
-    model: Model
-    risk: Risk
+    """A choice at its best weight."""
+
+    choice: _Choice
+    steps: float
+    """The weight, in steps from a typical one."""
+    cost: float
+    bend: float
+    """The cost's second difference over such steps."""
 
 
 def choose_denoising(
     samples: list[np.ndarray], model: Model, free: frozenset[str], run: Run
 ) -> Model:
-    """`model` with its weight chosen and its penalty completed.
+    """`model` with its weight chosen, and its penalty and noise completed.
 
-    `free` names what else the user left open to change: "penalty", "noise", or both.
+    The penalty may be replaced by another kind if `free` holds "penalty".
     """
-    penalties = _candidates(samples, model, free)
-    mosaic = mosaic_of(samples)
-    origin = float(mosaic.values.min())
-    unit = math.sqrt(np.vdot(mosaic.shares, model.noise.variance(mosaic.values)))
-    untouched = replace(model, weight=0.0, penalty=penalties[0])
+    penalties, noises = _penalties(samples, model, free), _noises(model)
+    first = _Choice(
+        min(_FIRST_BALANCE, len(penalties) - 1), min(_FIRST_STABILISATION, len(noises) - 1)
+    )
+    order = _canonical_order(samples, model)
+    mosaic = mosaic_of([sample.transpose(order) for sample in samples])
+    variances = mosaic.shares * model.noise.variance(mosaic.values)
+    origin, unit = float(mosaic.values.min()), math.sqrt(variances.sum())
+    untouched = replace(model, weight=0.0, penalty=penalties[0], noise=noises[0])
     if unit == 0:
         return untouched
 
     # The search sees noise of unit variance, whatever the image's scale and offset.
     mosaic = mosaic._replace(values=(mosaic.values - origin) / unit)
-    start = _rescaled(untouched, origin, unit)
-    meter = RiskMeter(mosaic, start.noise, run)
-    if meter.variance <= 0:
+    noisiest = float(np.vdot(variances, mosaic.values)) / unit**2
+
+    def posed(choice: _Choice, steps: float) -> Model:
+        chosen = replace(model, penalty=penalties[choice.penalty], noise=noises[choice.noise])
+        chosen = _transposed(rescaled(chosen, origin, unit), order)
+        return replace(chosen, weight=_typical_weight(chosen, noisiest) * _STEP**steps)
+
+    stein = Stein(mosaic, posed(first, 0).noise)
+    if stein.variance <= 0:
         return untouched
-    start = replace(start, weight=_first_weight(start))
-    best, index = _best_penalty(meter, start, [p.rescaled(1 / unit) for p in penalties])
-    chosen = replace(model, penalty=penalties[index])
 
-    if "noise" in free and isinstance(model.noise, PoissonGaussian):
-        # Evening out the noise smooths bright structure hardest, which does not always pay.
-        plain = replace(model, noise=Gaussian(unit, model.noise.correlation))
-        plain = replace(plain, penalty=_candidates(samples, plain, free)[index])
-        rival = _rescaled(plain, origin, unit)
-        weight = best.model.weight / _first_weight(start) * _first_weight(rival) * _STEP
-        trial = _best_weight(meter, replace(rival, weight=weight))
-        if trial.risk.error < best.risk.error - _PLAIN_MARGIN * best.risk.passed:
-            best, chosen = trial, plain
-    return replace(chosen, weight=best.model.weight * unit ** (2 - chosen.penalty.degree))
+    def trial(choice: _Choice, near: _Trial | None) -> _Trial:
+        def cost(steps: float) -> float:
+            return denoising_risk(stein, posed(choice, steps), run) + _WORTHWHILE * steps
+
+        return _best_weight(cost, choice, near)
+
+    best = _walk(trial, trial(first, None), "penalty", len(penalties))
+    best = _walk(trial, best, "noise", len(noises))
+    penalty, noise = penalties[best.choice.penalty], noises[best.choice.noise]
+    weight = posed(best.choice, best.steps).weight * unit ** (2 - penalty.degree)
+    return replace(model, weight=weight, penalty=penalty, noise=noise)
 
 
-def _candidates(samples: list[np.ndarray], model: Model, free: frozenset[str]) -> list[Penalty]:
+def _penalties(samples: list[np.ndarray], model: Model, free: frozenset[str]) -> list[Penalty]:
     """The complete penalties to choose from, in order of their balance."""
     if "penalty" in free:
         return [TVHessian(balance) if balance else TV() for balance in _BALANCES]
@@ -77,7 +98,36 @@ def _candidates(samples: list[np.ndarray], model: Model, free: frozenset[str]) -
     return [model.penalty.completed(sample_span(samples))]
 
 
-def _rescaled(model: Model, origin: float, unit: float) -> Model:
+def _noises(model: Model) -> list[Noise]:
+    """Evening out the noise smooths bright structure hardest, which does not always pay."""
+    noise = model.noise
+    if not isinstance(noise, PoissonGaussian) or noise.stabilisation is not None:
+        return [noise]
+    if {"beta", "delta"} & model.penalty.specs().keys():  # they are in fully stabilised units
+        return [replace(noise, stabilisation=1.0)]
+    return [replace(noise, stabilisation=value) for value in _STABILISATIONS]
+
+
+def _canonical_order(samples: list[np.ndarray], model: Model) -> list[int]:
+    """An order of the axes that follows the content, so that a transposed image is treated alike."""
+    sample = samples[0]
+
+    def key(axis: int) -> tuple[float, int, float]:
+        count = sample.shape[axis]
+        lines = np.moveaxis(sample, axis, 0)[[count // 3, count // 2]].astype(np.float64)
+        jumps = np.abs(np.subtract(*np.where(np.isfinite(lines), lines, np.nan)))
+        return -model.steps[axis], count, float(np.nansum(jumps))
+
+    return sorted(range(sample.ndim), key=key)
+
+
+def _transposed(model: Model, order: Sequence[int]) -> Model:
+    by_axis = model.noise.correlation_along(len(order))
+    noise = replace(model.noise, correlation=tuple(by_axis[axis] for axis in order))  # type: ignore[call-arg]
+    return replace(model, noise=noise, steps=tuple(model.steps[axis] for axis in order))
+
+
+def rescaled(model: Model, origin: float, unit: float) -> Model:
     """The model, but for its weight, of the image (values − origin) / unit."""
     noise: Noise = model.noise
     if isinstance(noise, PoissonGaussian):
@@ -90,51 +140,48 @@ def _rescaled(model: Model, origin: float, unit: float) -> Model:
     return replace(model, noise=noise, bounds=(low, high), penalty=model.penalty.rescaled(1 / unit))
 
 
-def _first_weight(model: Model) -> float:
-    """A typical weight for a rescaled model; correlated noise needs more."""
-    noise, sigma = model.noise, 1.0
+def _typical_weight(model: Model, brightness: float) -> float:
+    """For the noise at that brightness, as the solver sees it. Correlated noise needs more."""
+    noise = model.noise
+    sigma = math.sqrt(max(float(noise.variance(np.array(brightness))), 1))
     if isinstance(noise, PoissonGaussian):
-        assert noise.gain is not None
-        sigma = noise.gain / math.hypot(1, noise.gain)  # of the stabilised noise, roughly
+        sigma *= stabilised_slope(brightness, noise)
     grain = math.prod(1 + 2 * max(sum(lags), 0) for lags in noise.correlation)
-    return 0.7 * grain**0.4 * sigma ** (2 - model.penalty.degree)
+    return 0.6 * grain**0.4 * sigma ** (2 - model.penalty.degree)
 
 
-def _best_penalty(meter: RiskMeter, start: Model, penalties: list[Penalty]) -> tuple[_Trial, int]:
-    """Walk through the penalties while the error falls, each at its own best weight."""
-    index = min(_FIRST_BALANCE, len(penalties) - 1)
-    best = _best_weight(meter, replace(start, penalty=penalties[index]))
+def _walk(
+    trial: Callable[[_Choice, _Trial], _Trial], start: _Trial, field: str, count: int
+) -> _Trial:
+    """Move one index of the choice up, or else down, for as long as the cost falls."""
+    best = start
     for direction in (1, -1):
-        while 0 <= index + direction < len(penalties):
-            trial = _best_weight(meter, replace(best.model, penalty=penalties[index + direction]))
-            if trial.risk.error >= best.risk.error:
+        while 0 <= (index := getattr(best.choice, field) + direction) < count:
+            rival = trial(best.choice._replace(**{field: index}), best)
+            if rival.cost >= best.cost:
                 break
-            best, index = trial, index + direction
-        if index != _FIRST_BALANCE:
+            best = rival
+        if best is not start:
             break
-    return best, index
+    return best
 
 
-def _best_weight(meter: RiskMeter, start: Model) -> _Trial:
-    """Step from the weight of `start` until the error rises again, then fit a parabola."""
+def _best_weight(cost: Callable[[float], float], choice: _Choice, near: _Trial | None) -> _Trial:
+    """Step downhill until the cost rises again, then fit a parabola.
 
-    @cache
-    def risk(steps: int) -> Risk:
-        return meter(replace(start, weight=start.weight * _STEP**steps))
-
-    def cost(steps: float, error: float) -> float:
-        return error + _WORTHWHILE * steps
-
-    def at(steps: int) -> float:
-        return cost(steps, risk(steps).error)
-
-    here = 0
-    direction = 1 if at(1) < at(0) else -1
-    while abs(here) < _MOST_STEPS and at(here + direction) < at(here):
+    Beside a trial that is `near`, its bend is known, and two points mostly suffice.
+    """
+    start = -0.5 + (near.steps if near else 0)
+    at = cache(lambda steps: cost(start + steps))
+    slope = at(1) - at(0)
+    if near and abs(slope) < 0.6 * near.bend:
+        shift = -slope / near.bend
+        least = (at(0) + at(1)) / 2 - near.bend / 8 + slope * shift / 2
+        return _Trial(choice, near.steps + shift, least, near.bend)
+    here, direction = (1, 1) if slope < 0 else (0, -1)
+    while abs(start + here) < _MOST_STEPS and at(here + direction) < at(here):
         here += direction
     before, middle, after = at(here - 1), at(here), at(here + 1)
     slope, bend = (after - before) / 2, before - 2 * middle + after
     shift = -slope / bend if bend > abs(slope) else 0.0
-    error = risk(here).error + slope * shift / 2
-    weight = start.weight * _STEP ** (here + shift)
-    return _Trial(replace(start, weight=weight), risk(here)._replace(error=error))
+    return _Trial(choice, start + here + shift, middle + slope * shift / 2, bend)

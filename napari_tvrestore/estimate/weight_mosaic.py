@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,8 @@ def mosaic_of(samples: list[np.ndarray]) -> Mosaic:
     if len(samples) * math.prod(shape) <= 1.5 * budget:
         patches, chances = samples, np.ones(len(samples))
     else:
-        patches, chances = _chosen(_grid(samples), budget)
+        sides = [min(n, _SIDES[len(shape)]) for n in shape]
+        patches, chances = patches_of(samples, sides, budget // math.prod(sides))
     axis = max(range(len(shape)), key=lambda k: (patches[0].shape[k], k))
     seam = min(_SEAM, patches[0].shape[axis] // 4) if len(patches) > 1 else 0
     shares = [np.isfinite(patch) / chance for patch, chance in zip(patches, chances, strict=True)]
@@ -44,19 +46,17 @@ def mosaic_of(samples: list[np.ndarray]) -> Mosaic:
     return Mosaic(values, share / (share.sum() or 1))
 
 
-def _grid(samples: list[np.ndarray]) -> list[np.ndarray]:
+def patches_of(
+    samples: list[np.ndarray], sides: Sequence[int], count: int
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Up to `count` patches, drawn with chances in proportion to contrast, and those chances."""
     shape = samples[0].shape
-    sides = [min(n, _SIDES[len(shape)]) for n in shape]
     spans = [
         [slice(at, at + side) for at in np.linspace(0, n - side, -(-n // side)).astype(int)]
         for n, side in zip(shape, sides, strict=True)
     ]
-    return [sample[index] for sample in samples for index in itertools.product(*spans)]
-
-
-def _chosen(patches: list[np.ndarray], budget: int) -> tuple[list[np.ndarray], np.ndarray]:
-    """A systematic sample with chances in proportion to contrast, and those chances."""
-    count = min(budget // patches[0].size, len(patches))
+    patches = [sample[index] for sample in samples for index in itertools.product(*spans)]
+    count = min(count, len(patches))
     contrast = np.array([_contrast(patch) for patch in patches])
     if not contrast.any():
         return patches[:count], np.ones(count)

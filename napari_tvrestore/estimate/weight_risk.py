@@ -9,80 +9,76 @@ for general denoising algorithms".
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from ..model.noise import Noise, PoissonGaussian
+from ..model.noise import Correlation, Noise
 from ..model.problem import Model
 from ..solvers.base import Cancelled, Run
 from ..solvers.solve import solve
 from .weight_mosaic import Mosaic
 
 _NUDGE = 0.25  # of the noise's standard deviation
-_TOL, _PROBE_TOL, _MOST_ITERATIONS = 1e-3, 1e-5, 200
+_TOL, _NEVER, _MOST_ITERATIONS = 2e-3, 1e-5, 200
 
 
-class Risk(NamedTuple):
-    error: float
-    """The mean squared error, plus the noise's mean variance."""
-    passed: float
-    """The variance of the noise that comes through: a steadier measure of the error's size."""
+class Stein:
+    """A mosaic and its nudged twin. One probe serves all models, so their differences are precise."""
 
-
-class RiskMeter:
-    """Measures models on one mosaic with one probe, so that their differences are precise."""
-
-    def __init__(self, mosaic: Mosaic, noise: Noise, run: Run) -> None:
-        self._run = replace(run, threads=1)
-        self._data, self._shares = (array.astype(np.float32) for array in mosaic)
-        variance = _unbiased_variance(mosaic.values, noise) * _is_noisy(mosaic.values)
+    def __init__(self, mosaic: Mosaic, noise: Noise) -> None:
+        self.data, self._shares = (array.astype(np.float32) for array in mosaic)
+        correlation = noise.correlation_along(self.data.ndim)
+        variance = noise.variance(_brightness(self.data, correlation)) * _is_noisy(self.data)
         self.variance = float(np.vdot(mosaic.shares, variance))
-        size = np.sqrt(np.maximum(noise.variance(mosaic.values), 0.01 * abs(self.variance)))
-        probe = _probe(mosaic.values.shape, noise.correlation)
-        self._nudged = (mosaic.values + _NUDGE * size * probe * (variance != 0)).astype(np.float32)
-        gauge = mosaic.shares * variance * probe / (_NUDGE * np.where(size > 0, size, 1))
-        self._gauge = gauge.astype(np.float32)
+        nudge = _NUDGE * np.sqrt(variance) * _probe(self.data.shape, correlation)
+        self.nudged = (self.data + nudge).astype(np.float32)
+        self._gauge = (self._shares * nudge / _NUDGE**2).astype(np.float32)
 
-    def __call__(self, model: Model) -> Risk:
-        image, iterations = self._solved(self._data, model, _TOL, _MOST_ITERATIONS)
-        nudged, _ = self._solved(self._nudged, model, _PROBE_TOL, max(iterations, 1))
-        passed = float(np.sum(self._gauge * (nudged - image), dtype=np.float64))
-        misfit = float(np.sum(self._shares * np.square(image - self._data), dtype=np.float64))
-        return Risk(misfit + 2 * passed, passed)
-
-    def _solved(
-        self, data: np.ndarray, model: Model, tol: float, max_iter: int
-    ) -> tuple[np.ndarray, int]:
-        self._run.checkpoint()
-        solution = solve(data, model, replace(self._run, tol=tol, max_iter=max_iter))
-        if solution.status.code == "cancelled":
-            raise Cancelled
-        return solution.image, solution.iterations
+    def risk(self, fitted: np.ndarray, fitted_nudged: np.ndarray) -> float:
+        """The mean squared error of `fitted`, plus the noise's mean variance."""
+        passed = float(np.sum(self._gauge * (fitted_nudged - fitted), dtype=np.float64))
+        misfit = float(np.sum(self._shares * np.square(fitted - self.data), dtype=np.float64))
+        return misfit + 2 * passed
 
 
-def _unbiased_variance(values: np.ndarray, noise: Noise) -> np.ndarray:
-    """Each pixel's variance from its own noisy value: the line continues below the offset."""
-    if isinstance(noise, PoissonGaussian):
-        assert noise.gain is not None
-        return noise.gain * (values - noise.offset) + noise.read_noise**2
-    return noise.variance(values)
+def denoising_risk(stein: Stein, model: Model, run: Run) -> float:
+    """Both solves take equally many iterations, so that they are one and the same function."""
+    image, iterations = _solved(
+        stein.data, model, replace(run, tol=_TOL, max_iter=_MOST_ITERATIONS)
+    )
+    nudged, _ = _solved(stein.nudged, model, replace(run, tol=_NEVER, max_iter=max(iterations, 1)))
+    return stein.risk(image, nudged)
+
+
+def _solved(data: np.ndarray, model: Model, run: Run) -> tuple[np.ndarray, int]:
+    run.checkpoint()
+    solution = solve(data, model, run)
+    if solution.status.code == "cancelled":
+        raise Cancelled
+    return solution.image, solution.iterations
+
+
+def _brightness(values: np.ndarray, correlation: Correlation) -> np.ndarray:
+    """A rough clean image. Variances that followed each pixel's own noise would bias the risk."""
+    widths = [0.4 + 2.5 * max(lags[0] if lags else 0, 0) for lags in correlation]
+    return ndimage.gaussian_filter(values, widths, truncate=3)
 
 
 def _is_noisy(values: np.ndarray) -> np.ndarray:
-    """False where a pixel is clipped or lies in a filled region."""
+    """False where a pixel is saturated or lies in a filled region."""
     varies = np.zeros(values.shape, bool)
     for axis in range(values.ndim):
         along, differs = np.moveaxis(varies, axis, 0), np.diff(np.moveaxis(values, axis, 0), axis=0)
         along[1:] |= differs != 0
         along[:-1] |= differs != 0
-    return varies & (values > values.min()) & (values < values.max())
+    return varies & (values < values.max())
 
 
-def _probe(shape: tuple[int, ...], correlation: tuple[tuple[float, ...], ...]) -> np.ndarray:
-    """Fixed noise of unit variance with these correlations along the last axes."""
+def _probe(shape: tuple[int, ...], correlation: Correlation) -> np.ndarray:
+    """Fixed noise of unit variance with these correlations along each axis."""
     probe = np.random.default_rng(0).integers(0, 2, shape) * 2.0 - 1
-    for axis, lags in zip(range(len(shape))[::-1], correlation[::-1], strict=False):
+    for axis, lags in enumerate(correlation):
         if lags:
             turns = np.outer(np.fft.rfftfreq(shape[axis]), np.arange(1, len(lags) + 1))
             power = np.maximum(1 + 2 * np.cos(2 * np.pi * turns) @ lags, 0)

@@ -7,6 +7,8 @@ import numpy as np
 
 from .parameters import Parameters, parameter
 
+Correlation = tuple[tuple[float, ...], ...]
+
 _CORRELATION = (
     "For each spatial axis, the noise's correlation between pixels 1, 2, ... apart; "
     "empty if they are independent."
@@ -18,10 +20,10 @@ _NOTABLE_CORRELATION = 0.2
 class Noise(Parameters):
     """How a pixel's value scatters about its mean."""
 
-    if TYPE_CHECKING:  # each model declares it as its last field
+    if TYPE_CHECKING:  # each model declares it after its main fields
 
         @property
-        def correlation(self) -> tuple[tuple[float, ...], ...]: ...
+        def correlation(self) -> Correlation: ...
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -35,10 +37,15 @@ class Noise(Parameters):
 
     @property
     def is_complete(self) -> bool:
-        """False while a parameter is left to be estimated."""
-        return all(getattr(self, name) is not None for name in self.specs())
+        """False while the noise's level is left to be estimated."""
+        raise NotImplementedError
+
+    def correlation_along(self, ndim: int) -> Correlation:
+        """The correlations for an image of `ndim` axes, matched from the last axis."""
+        return (((),) * ndim + self.correlation)[-ndim:]
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
+        """The variance of pixels whose noise-free values are `mean`."""
         raise NotImplementedError
 
     def describe(self) -> str:
@@ -59,11 +66,15 @@ class Gaussian(Noise):
     name: ClassVar[str] = "gaussian"
     summary: ClassVar[str] = "The same noise at every brightness."
     sigma: float | None = parameter(None, "The noise's standard deviation.", low=0)
-    correlation: tuple[tuple[float, ...], ...] = parameter((), _CORRELATION, tuple, low=-1, high=1)
+    correlation: Correlation = parameter((), _CORRELATION, tuple, low=-1, high=1)
+
+    @property
+    def is_complete(self) -> bool:
+        return self.sigma is not None
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
         assert self.sigma is not None
-        return np.full_like(mean, self.sigma**2)
+        return np.full(np.shape(mean), self.sigma**2)
 
     def describe(self) -> str:
         if self.sigma is None:
@@ -77,7 +88,8 @@ class Gaussian(Noise):
 class PoissonGaussian(Noise):
     """value = gain·photons + offset + Gaussian noise of standard deviation `read_noise`.
 
-    With `gain` left at None, everything is estimated from the image.
+    With `gain` left at None, gain, offset and read noise are all estimated from the image.
+    By default `stabilisation` is chosen with an automatic weight, and is 1 otherwise.
     """
 
     name: ClassVar[str] = "poisson"
@@ -85,7 +97,17 @@ class PoissonGaussian(Noise):
     gain: float | None = parameter(None, "Intensity units for each photon.", positive=True)
     offset: float = parameter(0.0, "The value recorded with no light.")
     read_noise: float = parameter(0.0, "The standard deviation with no light.", low=0)
-    correlation: tuple[tuple[float, ...], ...] = parameter((), _CORRELATION, tuple, low=-1, high=1)
+    correlation: Correlation = parameter((), _CORRELATION, tuple, low=-1, high=1)
+    stabilisation: float | None = parameter(
+        None,
+        "How much harder denoising smooths bright pixels: 1 in step with their noise, 0 not at all.",
+        low=0,
+        high=1,
+    )
+
+    @property
+    def is_complete(self) -> bool:
+        return self.gain is not None
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
         assert self.gain is not None

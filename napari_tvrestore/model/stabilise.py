@@ -1,51 +1,81 @@
-"""The transform that turns Poisson-Gaussian noise into noise of constant variance, and back."""
+"""The transform that evens out Poisson-Gaussian noise, and its inverse."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .noise import PoissonGaussian
 
 _SOFTENING = 1 + 3 / 8  # photons; more than Anscombe's 3/8, so that the darkest noise counts less
-_DOUBLINGS = {1: 7, 2: 4, 3: 3}  # the local mean's window is two boxes of 2**n pixels
+_FAINTEST = 0.3  # photons; the claim that a black pixel has on lost light
+_DOUBLINGS = {1: 8, 2: 5, 3: 3}  # the local mean's window is two boxes of 2**n pixels
 
 REACH = {ndim: 2 * (2**n - 1) for ndim, n in _DOUBLINGS.items()}
 """How many pixels away a value can still influence `unstabilise`, by the number of axes."""
+
+
+class _Curve(NamedTuple):
+    """light ↦ knee·((1 + light/knee)**power − 1) / (power·squeeze)."""
+
+    knee: float
+    power: float
+    squeeze: float
+
+    @classmethod
+    def of(cls, noise: PoissonGaussian) -> "_Curve":
+        assert noise.gain is not None
+        half = 0.5 if noise.stabilisation is None else noise.stabilisation / 2
+        dark = (noise.read_noise / noise.gain) ** 2 + _SOFTENING
+        return cls(noise.gain * dark, 1 - half, dark**half)
 
 
 def stabilise(values: np.ndarray, noise: PoissonGaussian) -> np.ndarray:
     """The generalised Anscombe transform, in intensity units: the noise becomes σ ≈ gain.
 
     It is zero at the offset and continues below it as a straight line, so nothing is clipped.
+    A `stabilisation` under 1 bends it less, down to a mere shift at 0.
     """
-    gain, dark = _gain_and_dark_noise(noise)
+    knee, power, squeeze = _Curve.of(noise)
     light = values - noise.offset
-    return light * (2 / (np.sqrt(np.maximum(light / gain, 0) + dark**2) + dark))
+    if power == 1:
+        return light
+    return _bent(light / knee, power) * (knee / squeeze)
+
+
+def stabilised_slope(value: float, noise: PoissonGaussian) -> float:
+    """The derivative of `stabilise`."""
+    knee, power, squeeze = _Curve.of(noise)
+    return float((1 + max(value - noise.offset, 0) / knee) ** (power - 1) / squeeze)
 
 
 def unstabilise(smooth: np.ndarray, data: np.ndarray, noise: PoissonGaussian) -> np.ndarray:
     """Return `smooth`, a denoised `stabilise(data)`, to the units of `data`.
 
     The plain inverse is too dark, since a mean of roots is less than the root of the mean, and
-    more so where the penalty has lowered peaks. The light that is missing is put back nearby, in
-    such a way that the image's sum is kept exactly.
+    more so where the penalty has lowered peaks. The missing light goes back to the pixels nearby,
+    in proportion to their brightness. If denoising has kept the sum of `smooth`, as it does
+    without bounds, the result has the sum of `data`.
     """
-    gain, dark = _gain_and_dark_noise(noise)
-    slope = np.maximum(smooth / (2 * gain), 0) + dark  # of the inverse; also σ in photons
-    light = smooth * (slope + dark) / 2
-    first_order = (stabilise(data, noise) - smooth) * slope
-    light += _local_mean(data - noise.offset - light - first_order)
-    # The rest is lost contrast, which belongs to the bright pixels and not to those beside them.
-    slope *= slope
-    first_order /= _local_mean(slope)
-    light += slope * _local_mean(first_order)
+    knee, power, squeeze = _Curve.of(noise)
+    if power == 1:
+        return smooth + noise.offset
+    assert noise.gain is not None
+    smooth = smooth * (squeeze / knee)
+    raw = (data - noise.offset) / knee
+    light = _bent(smooth * power, 1 / power, 1 / power)
+    # What denoising removed sums to zero. Left in, its slow part would come back as blotches.
+    lost = (raw - light) - (_bent(raw, power) - smooth)
+    claim = np.maximum(light, 0) + (1 - (_SOFTENING - _FAINTEST) * noise.gain / knee)
+    light += claim * _local_mean(lost / _local_mean(claim))
+    light *= knee
     light += noise.offset
     return light
 
 
-def _gain_and_dark_noise(noise: PoissonGaussian) -> tuple[float, float]:
-    assert noise.gain is not None
-    return noise.gain, math.hypot(noise.read_noise / noise.gain, math.sqrt(_SOFTENING))
+def _bent(x: np.ndarray, power: float, slope: float = 1.0) -> np.ndarray:
+    """slope·((1 + x)**power − 1) / power, and its tangent below zero; precise for small x too."""
+    bent = np.expm1(np.log1p(np.maximum(x, 0)) * power) * (slope / power)
+    return bent + np.minimum(x, 0) * slope
 
 
 def _local_mean(values: np.ndarray) -> np.ndarray:
