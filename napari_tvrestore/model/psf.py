@@ -161,7 +161,10 @@ def displacement(psf: np.ndarray) -> tuple[int, ...]:
     A PSF that is merely lopsided has none. Nor has a short axis, which may be of channels.
     """
     peaks = np.nonzero(psf == psf.max())
-    return tuple(
-        round(core - n // 2) if n > 4 and abs(core - n // 2) > 0.9 and n // 2 not in peak else 0
+    shifts = [
+        core - n // 2 if n > 4 and abs(core - n // 2) > 0.9 and n // 2 not in peak else 0.0
         for n, core, peak in zip(psf.shape, core_position(psf).tolist(), peaks, strict=True)
-    )
+    ]
+    nearest = psf[tuple(n // 2 if n > 4 else slice(None) for n in psf.shape)].max()
+    lopsided = nearest - psf.min() > 0.75 * np.ptp(psf) and max(map(abs, shifts)) < 1.9
+    return tuple(0 if lopsided else round(shift) for shift in shifts)

@@ -39,7 +39,7 @@ class ADMM(Solver):
 
     def default_tol(self, outline: Outline) -> float:
         """Tighter for small images: more of them is border, and iterations cost little."""
-        return min(max(math.prod(outline.shape) / 2**23, 1e-4), 2e-3)
+        return min(max(math.prod(outline.shape) / 2**24, 1e-4), 5e-3)
 
     def default_max_iter(self, outline: Outline) -> int:
         return 5000
@@ -50,22 +50,22 @@ class ADMM(Solver):
         assert problem.blur is not None
         dtype = problem.data.dtype if run.tol >= _FLOAT32_TOL else np.dtype(np.float64)
         threaded = run.threads > 1 and math.prod(problem.blur.grid) >= _THREADED_PIXELS
-        workers = run.threads // 2 if threaded else 1  # for each of a step's two branches
+        threads = run.threads if threaded else 1
         with ThreadPoolExecutor(1, "tvrestore-admm") if threaded else nullcontext() as pool:
             first = None
             if problem.initial is not None:
-                first = State(replace(problem, initial=None), dtype).advance(True, pool, workers)
+                first = State(replace(problem, initial=None), dtype).advance(True, pool, threads)
             state = State(problem, dtype)
             for iteration in itertools.count():
                 report = iteration % self.check_every == 0 or iteration == run.max_iter
-                residual = state.advance(report, pool, workers)
+                residual = state.advance(report, pool, threads)
                 first = residual if first is None else first
                 if report:
                     u = state.snapshot()
                     yield Iterate(
                         iteration,
                         state.image(u),
-                        state.objective(u, run.threads if threaded else 1),
+                        state.objective(u, threads),
                         residual * problem.span,
                         error=residual / first if first else residual,
                     )

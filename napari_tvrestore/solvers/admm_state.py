@@ -35,14 +35,17 @@ class State:
     needs, while A keeps the model's own borders. u is kept as its spectrum.
     """
 
-    def __init__(self, problem: Problem, dtype: np.dtype) -> None:
+    def __init__(
+        self, problem: Problem, dtype: np.dtype, observed: np.ndarray | None = None
+    ) -> None:
+        """Pixels that are not `observed` have no data term. Nothing is then to be measured."""
         assert problem.blur is not None
         self.blur = blur = problem.blur
         self.units = units = Units(float(problem.data.mean(dtype=np.float64)), problem.span, dtype)
         low, high = ((bound - units.centre) / units.span for bound in problem.bounds)
         self._limits, self._problem = (low, high), problem
         self._mirrored = blur.boundary == "reflect"
-        self.data = DataTerm(problem, units)
+        self.data = DataTerm(problem, units, observed)
         self.roughness = Roughness(problem, blur.shape, units)
         self.bounds: Bounds | None = None
         if self._mirrored or problem.bounds != UNBOUNDED:
@@ -76,19 +79,19 @@ class State:
         for term in self.terms:
             primal = self._parseval * float((power * self._symbol(term)).sum(dtype=np.float64))
             primal += w_travel * self.roughness.w_symbol(term)
-            dual = term.travel() / (4 if term is self.data else 1)  # as it is strongly convex
+            dual = term.travel()
             if primal > 0:
                 term.step *= min(max((math.sqrt(dual / primal) / term.step) ** 0.7, 0.2), 5)
         self._set_metric()
 
     def _first_steps(self) -> None:
-        self.data.step = 0.15 * self.data.curvature
+        self.data.step = 0.12 * self.data.curvature
         if self.bounds is not None:
             self.bounds.step = (0.3 if self._mirrored else 0.05) * self.data.step
         slopes = sum(squares(np.diff(self.data.data, axis=k)) for k in range(self._pull.ndim))
         slope = math.sqrt(slopes / self.data.data.size)
         for norm in self.roughness.norms:
-            norm.step = 0.8 * norm.weight / max(slope, 1e-6)
+            norm.step = norm.weight / max(slope, 1e-6)
 
     def _symbol(self, term: Term) -> np.ndarray | float:
         """The term's share of M for a step of 1, at each frequency."""
@@ -106,14 +109,19 @@ class State:
             metric += term.step * self._symbol(term)
         self._inverse_metric = np.reciprocal(metric, out=metric)
 
-    def advance(self, measure: bool, pool: Executor | None, workers: int) -> float:
-        """Take a step. If asked to `measure`, return the residual of the iterate that it left."""
+    def advance(self, measure: bool, pool: Executor | None = None, threads: int = 1) -> float:
+        """Take a step. If asked to `measure`, return the residual of the iterate that it left.
+
+        The data's half of the step runs in `pool`, and the two halves share `threads`.
+        """
+        workers = max(threads // 2, 1)
         if self._iteration == self._next_balance:  # ever more rarely, so that it converges
             self._rebalance()
             self._next_balance += self._iteration * 2 // 3
         self._iteration += 1
         pending = pool.submit(self._ascend_data, workers) if pool else None
         self._ascend_unknown(measure, workers)
+        self._sharp = to_spectrum(self._pull, self.blur.grid, threads)  # the data's half is shorter
         pending.result() if pending else self._ascend_data(workers)
         spectra = self._spectrum, self._force, self._blurred, self._sharp, self._transfer
         dtype = self.units.dtype
@@ -129,6 +137,12 @@ class State:
         """The unknown from which the last step set out, normalised and within its bounds."""
         padded = self._padded[corner(self.blur.padded_shape)]
         return np.clip(padded[self.blur.window] if self._mirrored else padded, *self._limits)
+
+    def predicted(self) -> np.ndarray:
+        """Ku for the next step, in the image's units."""
+        blur, shape = self.blur, self.blur.data_shape
+        blurred = from_spectrum(self._blurred.copy(), blur.grid, shape)[corner(shape)]
+        return blurred * self.units.span + self.units.centre
 
     def objective(self, u: np.ndarray, workers: int) -> float:
         predicted = self.blur.convolve(self.blur.mirror(u) if self._mirrored else u, workers)
@@ -158,4 +172,3 @@ class State:
             pull[blur.window] += inner
         else:
             self.roughness.ascend(u, _RELAXATION, measure, pull)
-        self._sharp = to_spectrum(pull, blur.grid, workers)

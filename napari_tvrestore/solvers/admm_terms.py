@@ -55,8 +55,8 @@ class Term:
 class DataTerm(Term):
     """½‖Ku − z‖², or the Poisson likelihood."""
 
-    def __init__(self, problem: Problem, units: Units) -> None:
-        self.data = units.normalised(problem.data)
+    def __init__(self, problem: Problem, units: Units, observed: np.ndarray | None) -> None:
+        self.data, self._observed = units.normalised(problem.data), observed
         super().__init__(np.zeros_like(self.data))
         self.gain = self.shift = 0.0
         self.curvature = 1.0
@@ -75,6 +75,8 @@ class DataTerm(Term):
         arrays = map(as_volume, (predicted, self.data, self.dual))
         rule = self.rule(relaxation, self.gain, self.shift)
         self.change = split_data.ascend_data(*arrays, rule)
+        if self._observed is not None:
+            self.dual *= self._observed
 
     def value(self, predicted: np.ndarray) -> float:
         if not self.gain:
