@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .api import RestoreWarning as RestoreWarning
     from .api import estimate_noise as estimate_noise
     from .api import restore as restore
+    from .comparison import Comparison as Comparison
     from .comparison import compare as compare
     from .files import restore_file as restore_file
     from .lazy import restore_lazy as restore_lazy
@@ -40,6 +41,7 @@ _HOMES = {
     "restore_lazy": "lazy",
     "restore_file": "files",
     "compare": "comparison",
+    "Comparison": "comparison",
     "Recipe": "recipe",
     "Result": "result",
     "Part": "result",

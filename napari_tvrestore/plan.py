@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .axes import Layout
+from .estimate.blurred_weight import choose_deblurring
 from .estimate.discrepancy import discrepancy_weight
 from .estimate.noise import noise_of
 from .estimate.samples import channel_samples, sample_span
@@ -67,7 +68,8 @@ def _resolve_channel(image: Any, layout: Layout, channel: int, wanted: Recipe, r
         model = replace(model, bounds=(noise.offset, math.inf))  # no negative light
 
     if wanted.weight == "auto":
-        model = _choose(samples(), model, frozenset(free), run)
+        choose = choose_denoising if model.psf is None else choose_deblurring
+        model = choose(samples(), model, frozenset(free), run)
     elif None in model.penalty.to_dict().values():
         model = replace(model, penalty=model.penalty.completed(_solved_span(samples(), model)))
     if wanted.weight == "discrepancy":
@@ -111,14 +113,6 @@ def _within_reach(
         free = free - {"noise"}
     require_able(solver, outline)
     return model, free
-
-
-def _choose(samples: list[np.ndarray], model: Model, free: frozenset[str], run: Run) -> Model:
-    if model.psf is None:
-        return choose_denoising(samples, model, free, run)
-    from .estimate.blurred_weight import choose_deblurring
-
-    return choose_deblurring(samples, model, free, run)
 
 
 def _solved_span(samples: list[np.ndarray], model: Model) -> float:

@@ -1,25 +1,45 @@
 """Every solver, listed once. Widget, command line, docs and tests all read this list."""
 
-import importlib
-import pkgutil
-from pathlib import Path
-
 from ..model.problem import Outline
+from .active_set import ActiveSet
+from .admm import ADMM
 from .base import Solver
+from .bundle_newton import BundleNewton
+from .chambolle import Chambolle
+from .continuation import Continuation
+from .dynamic_programming import DynamicProgramming
+from .fixed_point import FixedPoint
+from .island_chambolle import IslandChambolle
+from .island_newton import IslandNewton
+from .newton import Newton
+from .nonlinear_cg import NonlinearCG
+from .primal_dual import PrimalDual
+from .primal_dual_newton import PrimalDualNewton
+from .proximal_bundle import ProximalBundle
+from .semismooth_newton import SemismoothNewton
+from .time_marching import TimeMarching
 
-SOLVERS: dict[str, type[Solver]] = {}
-for _module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-    if "name: ClassVar" in (Path(__file__).parent / f"{_module.name}.py").read_text():
-        try:
-            _found = vars(importlib.import_module(f".{_module.name}", __package__))
-        except Exception as _error:
-            print(f"solver module {_module.name} does not import: {_error!r}")
-            continue
-        for _class in list(_found.values()):
-            if isinstance(_class, type) and issubclass(_class, Solver) and "name" in vars(_class):
-                SOLVERS[_class.name] = _class
+_CLASSES: tuple[type[Solver], ...] = (
+    PrimalDual,
+    DynamicProgramming,
+    ADMM,
+    PrimalDualNewton,
+    Newton,
+    Continuation,
+    FixedPoint,
+    TimeMarching,
+    Chambolle,
+    SemismoothNewton,
+    IslandChambolle,
+    IslandNewton,
+    ActiveSet,
+    ProximalBundle,
+    BundleNewton,
+    NonlinearCG,
+)
+SOLVERS = {solver.name: solver for solver in _CLASSES}
 
-_AUTOMATIC = ("dynamic-programming", "primal-dual", "admm")
+_AUTOMATIC = (DynamicProgramming(), PrimalDual(), ADMM())
 
 
 def able_solvers(outline: Outline) -> list[str]:
@@ -29,8 +49,7 @@ def able_solvers(outline: Outline) -> list[str]:
 
 def automatic_solver(outline: Outline) -> Solver:
     """The fastest solver for such a problem."""
-    candidates = (SOLVERS[name]() for name in _AUTOMATIC if name in SOLVERS)
-    return next(solver for solver in candidates if solver.objection(outline) is None)
+    return next(solver for solver in _AUTOMATIC if solver.objection(outline) is None)
 
 
 def require_able(solver: Solver, outline: Outline) -> None:
