@@ -26,7 +26,7 @@ _DASHES = ("-", "--", ":")
 _COLOURS = 10  # in matplotlib's cycle
 _LEGEND_ROWS = 8
 _WIDEST_RATIO = 20  # of the runs' lengths, on a linear axis
-_LONGEST_LABEL = 44
+_LEGEND_WIDTH = 64  # characters, over all its columns
 
 
 def new_figure(width: float = 7.0, height: float = 4.0) -> "Figure":
@@ -65,6 +65,9 @@ class Curves:
         self.axes.set_xscale("linear")
         self.draw(curves)
         self.axes.set_yscale("log" if logarithmic else "linear")
+        low, high = self.axes.get_ylim()
+        if high > 100 * low:  # there are decades enough, and ticks take most of a drawing's time
+            self.axes.minorticks_off()
         steps = [u[u > 0] for u, _ in curves.values() if (u > 0).any()]
         ends = [each.max() for each in steps]
         if ends and max(ends) > _WIDEST_RATIO * min(ends):  # or short runs vanish in the y axis
@@ -84,18 +87,19 @@ class Curves:
         }
         if not (labels and self._has_legend):
             return
+        columns = math.ceil(len(labels) / _LEGEND_ROWS)
         legend = self.axes.legend(
             self._lines.values(),
             ["-"] * len(labels),
             loc="upper left",
             bbox_to_anchor=(1, 1),
-            ncols=math.ceil(len(labels) / _LEGEND_ROWS),
+            ncols=columns,
             frameon=False,
             fontsize=8,
         )
         # Set afterwards, so that neither "$" nor a leading "_" has a meaning.
         for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set(text=_shortened(label), parse_math=False)
+            text.set(text=_shortened(label, _LEGEND_WIDTH // columns), parse_math=False)
 
 
 def _columns(history: Columns, x: str, y: str) -> tuple[np.ndarray, np.ndarray]:
@@ -110,8 +114,8 @@ def _title(column: str) -> str:
     return _TITLES.get(column, column.replace("_", " "))
 
 
-def _shortened(label: str) -> str:
-    return label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 5]}…{label[-4:]}"
+def _shortened(label: str, length: int) -> str:
+    return label if len(label) <= length else f"{label[: length - 5]}…{label[-4:]}"
 
 
 def telling_column(history: Columns) -> str:

@@ -1,6 +1,7 @@
 """The "Convergence" dock: the histories of runs, overlaid and live."""
 
 import os
+import time
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ from .notify import notifying_errors
 
 NAME = "Convergence"
 _MOST_RUNS = 16
-_REDRAW_MILLISECONDS = 250
+_REDRAW_SECONDS = 0.25
+_DRAWING_SHARE = 0.15  # of the GUI thread's time, at most, while a run is live
 _ACROSS = ("iteration", "seconds")
 _USUAL = ("objective", "residual", "gap")
 
@@ -27,6 +29,7 @@ class ThemedCanvas(FigureCanvasQTAgg):
 
     def __init__(self, viewer: Any) -> None:
         super().__init__(plots.new_figure(6, 1.8))
+        self.drawing_seconds = 0.0
         self.curves = plots.Curves(self.figure.add_subplot())
         self._viewer = unwrapped(viewer)
         self._viewer.events.theme.connect(self.refresh)
@@ -39,7 +42,17 @@ class ThemedCanvas(FigureCanvasQTAgg):
     def refresh(self) -> None:
         theme = get_theme(self._viewer.theme)
         plots.apply_colours(self.figure, theme.background.as_hex(), theme.text.as_hex())
+        if self.isVisible():
+            self.draw_idle()
+
+    def showEvent(self, event: Any) -> None:
+        super().showEvent(event)
         self.draw_idle()
+
+    def draw(self) -> None:
+        began = time.thread_time()
+        super().draw()
+        self.drawing_seconds = time.thread_time() - began
 
 
 class ConvergenceDock(Container):
@@ -52,8 +65,9 @@ class ConvergenceDock(Container):
         self.canvas = ThemedCanvas(viewer)
         export = PushButton(text="Export…", tooltip="Save as PNG or SVG, or the numbers as CSV.")
         clear = PushButton(text="Clear", tooltip="Forget the runs so far.")
-        controls = column(self.quantity, Label(value="against"), self.against, row(export, clear))
-        controls.native.layout().insertStretch(3)
+        choices = Label(value="Plot"), self.quantity, Label(value="against"), self.against
+        controls = column(*choices, row(export, clear))
+        controls.native.layout().insertStretch(len(choices))
         controls.native.setFixedWidth(140)
         super().__init__(widgets=[controls], layout="horizontal", labels=False)
         self.margins = (0, 4, 6, 4)
@@ -81,7 +95,8 @@ class ConvergenceDock(Container):
         if not live:
             self.redraw()
         elif not self._timer.isActive():
-            self._timer.start(_REDRAW_MILLISECONDS)
+            pause = max(_REDRAW_SECONDS, self.canvas.drawing_seconds / _DRAWING_SHARE)
+            self._timer.start(round(1000 * pause))
 
     def plot(self, quantity: str) -> None:
         """Show that column, as soon as a run has it."""

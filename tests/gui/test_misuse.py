@@ -169,13 +169,6 @@ def test_fifty_runs_do_not_grow_memory(viewer, open_widget, press, noisy):
         return psutil.Process().memory_info().rss, len(QApplication.allWidgets())
 
     (bytes_before, widgets_before), (bytes_after, widgets_after) = run(20), run(30)
-    print(
-        bytes_after - bytes_before,
-        image.nbytes,
-        widgets_before,
-        widgets_after,
-        sum(result() is not None for result in results),
-    )
     assert sum(result() is not None for result in results) <= 1
     assert bytes_after - bytes_before < 15 * image.nbytes  # half of what keeping each would take
     assert widgets_after <= widgets_before

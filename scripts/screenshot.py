@@ -1,0 +1,53 @@
+"""Make docs/images/restore.png: the demo, with the noisy sample beside its restoration.
+
+Without a screen: xvfb-run -s "-screen 0 1600x900x24" python scripts/screenshot.py
+"""
+
+import argparse
+from pathlib import Path
+
+import napari
+from PIL import Image
+from qtpy.QtCore import QEventLoop, QTimer
+
+from napari_tvrestore.gui import restore_layer
+from napari_tvrestore.gui.demo import start_demo
+
+PICTURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "restore.png"
+
+
+def pause(milliseconds):
+    loop = QEventLoop()
+    QTimer.singleShot(milliseconds, loop.quit)
+    loop.exec()
+
+
+def load_kernels():
+    """So that the time on show is not that of compiling."""
+    model = napari.components.ViewerModel()
+    restore_layer(model, model.open_sample("napari-tvrestore", "cell")[0])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("output", nargs="?", type=Path, default=PICTURE)
+    output = parser.parse_args().output
+
+    viewer = napari.Viewer()
+    viewer.window.set_geometry(0, 0, 1440, 860)
+    load_kernels()
+    widget = start_demo(viewer)
+    while not widget.run.enabled:
+        pause(100)
+    grid = getattr(viewer, "canvas", viewer).grid  # napari 0.9 moved it into the canvas
+    grid.shape, grid.enabled = (1, 2), True
+    pause(500)
+    viewer.reset_view()
+    pause(1500)
+    picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)).convert("RGB")
+    picture.quantize(dither=Image.Dither.NONE).save(output, optimize=True)
+    viewer.close()
+
+
+if __name__ == "__main__":
+    main()
