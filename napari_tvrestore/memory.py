@@ -10,6 +10,7 @@ import psutil
 
 from .axes import Layout
 from .images import result_dtype
+from .model.noise import PoissonGaussian
 from .model.penalties import TGV, TVHessian
 from .recipe import PerChannel, Recipe, split_channels
 
@@ -73,9 +74,13 @@ def working_bytes(shape: tuple[int, ...], dtype: np.dtype, recipe: Recipe) -> in
     if recipe.solver != "auto" and recipe.solver.name not in _LEAN_SOLVERS:
         copies, itemsize = _MATRIX_COPIES, 8
     elif recipe.psf is not None:
-        copies = 22 + 2 * fields
+        copies = 27 + 3 * fields
     else:
-        copies = 20 if len(shape) == 1 else 8 + fields
+        copies = (
+            20
+            if len(shape) == 1
+            else 8 + fields + 3 * isinstance(recipe.noise, PoissonGaussian | str)
+        )
     if recipe.psf is not None and recipe.boundary != "periodic":
         widths = [*[1] * len(shape), *recipe.psf.shape][-len(shape) :]
         shape = tuple(n + width - 1 for n, width in zip(shape, widths, strict=True))

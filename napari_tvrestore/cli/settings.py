@@ -6,8 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..files import load_recipe, open_image
 from ..files.adapt import adapt
 from ..model.blur import BOUNDARIES
@@ -109,15 +107,15 @@ class SettingsFlags:
         """The explicit settings for that image, whose voxel size a computed PSF follows."""
         return self._settings | self._psf.for_file(path, self.recipe, self._settings) | self._means
 
-    def load(self, path: Path) -> tuple[np.ndarray, dict[str, Any], list[str]]:
+    def load(self, path: Path) -> tuple[Any, dict[str, Any], list[str]]:
         image, settings = open_image(path), self.for_file(path)
         explicit = {name: each for name, each in settings.items() if name not in self._means}
         recipe, _, notes = adapt(image.shape, image.metadata, self.recipe, explicit)
-        return image.load(), recipe.settings() | self._means, [*image.notes, *notes]
+        return image.data, recipe.settings() | self._means, [*image.notes, *notes]
 
 
-def load_input(path: Any, args: argparse.Namespace) -> tuple[np.ndarray, dict[str, Any], list[str]]:
-    """The image in `path`, the arguments of `restore` for it, and what was assumed."""
+def load_input(path: Any, args: argparse.Namespace) -> tuple[Any, dict[str, Any], list[str]]:
+    """The image in `path`, unread, the arguments of `restore` for it, and what was assumed."""
     return SettingsFlags(args).load(Path(path))
 
 

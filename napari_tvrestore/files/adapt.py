@@ -58,6 +58,8 @@ def _assumed_axes(shape: tuple[int, ...], stated: str, tuned: str | None, notes:
                 "recipe. --axes changes that."
             )
         return tuned
+    if stated == 2 * OTHER:
+        return "YX"
     if not set(stated) & set(SPATIAL):
         if len(unknown) == 3 and shape[unknown[-1]] in (3, 4):
             axes[unknown.pop()] = "C"

@@ -3,6 +3,7 @@
 Versions 0.4 and 0.5 are read, as are bare zarr arrays. Version 0.5 is written.
 """
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..axes import CHANNEL, OTHER, SPATIAL
+from ..memory import describe_bytes, fits
 from .arrays import FileArray, Rearranged, UnreadableFile
 from .metadata import ImageFile, Metadata
 from .record import KEY, parse_record
@@ -71,6 +73,11 @@ def open_zarr(path: Path) -> ImageFile:
 
 
 def _wrap(path: Path, array: Any) -> _ZarrArray:
+    if not fits(2 * (size := math.prod(array.chunks) * array.dtype.itemsize)):
+        raise UnreadableFile(
+            f"{path.name} has chunks of {describe_bytes(size)}, too large for the memory that is "
+            "free. Store it in smaller chunks."
+        )
     return _ZarrArray(path, tuple(array.shape), np.dtype(array.dtype), array)
 
 

@@ -131,6 +131,8 @@ def _complaints() -> Iterator[list[str]]:
         message = re.sub(r"<tifffile\.[^>]*> ", "", entry.getMessage())
         if re.search("series.*(invalid|corrupt|missing|failed|not match)", message):
             messages.append(message)
+        elif re.search("TiffTag (270|50839) .*invalid value offset", entry.getMessage()):
+            messages.append("its axes and calibration are cut off")
         return False
 
     logger = logging.getLogger("tifffile")

@@ -1,5 +1,6 @@
 """The "Batch" widget: a recipe applied to a folder of images."""
 
+import html
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,11 @@ from qtpy.QtWidgets import QFileDialog, QHeaderView, QTreeWidget, QTreeWidgetIte
 from ..files import SUFFIXES, load_recipe
 from ..files.batch import Batch, BatchProgress
 from ..files.report import Row
+from ..recipe import Recipe
 from .fields import Choice, Form, Note, ask_path, row
 from .jobs import Job
 from .lifetime import unwrapped
-from .notify import notifying_errors, plain, show_info, show_warnings
+from .notify import notifying_errors, show_info, show_warnings
 from .run_bar import RunBar
 
 _FORMATS = [
@@ -42,7 +44,7 @@ class BatchWidget(Container):
         self._bar = RunBar(unwrapped(napari_viewer), "Restore files", "Restore each file in turn.")
         self.run, self.cancel, self.status = self._bar.run, self._bar.cancel, self._bar.status
         self.cancel.tooltip = "Stop. What is finished stays, and a second run resumes."
-        self.table = _table()
+        self._table = _table()
         self._details = Note()
         self._rows: list[Row] = []
 
@@ -54,9 +56,9 @@ class BatchWidget(Container):
         form.add(self.format, "Format")
         form.add(self.dtype, "Type")
         self.extend([form, self.overwrite, self._bar, self._details])
-        self.native.layout().insertWidget(3, self.table, 1)
+        self.native.layout().insertWidget(3, self._table, 1)
         self.run.clicked.connect(self._start)
-        self.table.currentItemChanged.connect(lambda *_: self._show_details())
+        self._table.currentItemChanged.connect(lambda *_: self._show_details())
 
     def _browsable(self, line: LineEdit, ask: Callable[[], Any]) -> Container:
         def browse() -> None:
@@ -78,12 +80,13 @@ class BatchWidget(Container):
     def _start(self) -> None:
         with notifying_errors():
             source, output, recipe, axes = (
-                line.value.strip() for line in (self.source, self.output, self.recipe, self.axes)
+                line.value.strip().strip('"')  # Windows copies a path with quotes
+                for line in (self.source, self.output, self.recipe, self.axes)
             )
             if not (source and output):
                 raise ValueError("Choose the images to restore, and a folder for the output.")
             form, dtype = self.format.value or None, self.dtype.value
-            settings = {"overwrite": self.overwrite.value, "axes": axes or None}
+            settings = {"overwrite": self.overwrite.value, "axes": Recipe(axes=axes or None).axes}
 
             def work(job: Job) -> Batch:
                 base = load_recipe(recipe) if recipe else None
@@ -92,7 +95,7 @@ class BatchWidget(Container):
                 return batch
 
             self._rows = []
-            self.table.clear()
+            self._table.clear()
             self._bar.start(work, self._finish, describe=_describe, on_progress=self._follow)
 
     def _follow(self, progress: BatchProgress) -> None:
@@ -103,9 +106,9 @@ class BatchWidget(Container):
             seconds = "" if each.seconds is None else f"{each.seconds:.1f}"
             status = each.status + " ⚠" * bool(each.messages and each.status != "failed")
             item = QTreeWidgetItem([each.source.name, status, each.weight_text, seconds])
-            item.setToolTip(0, plain(str(each.source)))
+            item.setToolTip(0, f"<qt>{html.escape(str(each.source))}</qt>")
             self._rows.append(each)
-            self.table.addTopLevelItem(item)
+            self._table.addTopLevelItem(item)
 
     def _finish(self, batch: Batch) -> None:
         self._add_rows(batch.rows[len(self._rows) :])
@@ -114,14 +117,14 @@ class BatchWidget(Container):
         failed = [number for number, each in enumerate(batch.rows) if each.status == "failed"]
         noted = failed or [number for number, each in enumerate(batch.rows) if each.messages]
         if noted:
-            self.table.setCurrentItem(self.table.topLevelItem(noted[0]))
+            self._table.setCurrentItem(self._table.topLevelItem(noted[0]))
         if failed:
             show_warnings([f"Batch: {batch.summary()}. {batch.rows[failed[0]].messages[0]}"])
         else:
             show_info(f"Batch: {batch.summary()}.")
 
     def _show_details(self) -> None:
-        number = self.table.currentIndex().row()
+        number = self._table.currentIndex().row()
         listed = 0 <= number < len(self._rows)
         self._details.value = "\n".join(self._rows[number].messages) if listed else ""
 

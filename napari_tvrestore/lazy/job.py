@@ -1,5 +1,6 @@
 """A restoration in tiles: planned once, then solved one tile at a time, anywhere."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ from .source import Source
 from .tiling import Tiling, default_tile, tiling_of
 
 MOST_TILES = 2_000_000
+_LARGEST_TILE = 2**28  # pixels; it lets a hopeless size be refused before any estimation
 _WIDEST_OVERLAP = {1: 2**16, 2: 512, 3: 96}  # by the number of spatial axes
 
 
@@ -60,7 +62,7 @@ class TiledJob:
             raise ValueError(
                 f"initial has shape {initial.shape}; it must have the image's, {source.shape}."
             )
-        _require_few(layout.channels)
+        _require_few(max(layout.channels, math.prod(source.shape) // _LARGEST_TILE))
         notes = doubts(recipe, layout)
         recipe = resolve(source, recipe, run)
         recipes = split_channels(recipe, layout.channels)
@@ -168,6 +170,6 @@ def _sizes(name: str, value: Any, layout: Layout, least: int) -> list[int] | Non
 def _require_few(tiles: int) -> None:
     if tiles > MOST_TILES:
         raise ValueError(
-            f"This image makes {tiles:,} tiles, and the limit is {MOST_TILES:,}. "
+            f"This image makes {tiles:,} tiles or more, and the limit is {MOST_TILES:,}. "
             "Give a larger tile, or restore it in pieces."
         )

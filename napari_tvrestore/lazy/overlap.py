@@ -1,6 +1,7 @@
 """How far into a tile the effect of its cut edge reaches."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,16 +18,20 @@ def overlap_for(model: Model, samples: list[np.ndarray]) -> tuple[int, ...]:
     """The overlap along each axis of a part, in pixels."""
     if model.weight == 0 and model.psf is None:
         return (0,) * len(model.steps)
-    stabilised = isinstance(model.noise, PoissonGaussian) and model.psf is None
-    if isinstance(model.noise, PoissonGaussian) and stabilised:
-        samples = [stabilise.stabilise(sample, model.noise) for sample in samples]
-    reach = _penalty_reach(model, _SEAM * _robust_span(samples))
+    values = np.concatenate([sample[np.isfinite(sample)] for sample in samples])
+    noise, least = model.noise, 0
+    if isinstance(noise, PoissonGaussian) and model.psf is None:
+        values, least = stabilise.stabilise(values, noise), stabilise.REACH[len(model.steps)]
+    elif isinstance(noise, PoissonGaussian) and noise.gain and values.size:
+        # The likelihood holds a pixel of n photons n times less firmly than least squares does.
+        photons = float(noise.variance(values).mean(dtype=np.float64)) / noise.gain**2
+        model = replace(model, weight=model.weight * photons)
+    reach = _penalty_reach(model, _SEAM * _robust_span(values))
     overlaps = [max(_LEAST / 2, (_LEAST + reach) / step) for step in model.steps]
     if model.psf is not None:
         # Only "extend" admits that the scene goes on beyond a cut; the others ring there.
         radii = 3 if model.boundary == "extend" else 5
         overlaps = [n + radii * _radius(model.psf, axis) for axis, n in enumerate(overlaps)]
-    least = stabilise.REACH[len(overlaps)] if stabilised else 0
     return tuple(math.ceil(max(n, least)) for n in overlaps)
 
 
@@ -48,9 +53,8 @@ def _penalty_reach(model: Model, error: float) -> float:
     return reach
 
 
-def _robust_span(samples: list[np.ndarray]) -> float:
+def _robust_span(values: np.ndarray) -> float:
     """The range without hot pixels. Blank samples say nothing of it, and count as endless."""
-    values = np.concatenate([sample[np.isfinite(sample)] for sample in samples])
     if values.size == 0:
         return math.inf
     low, high = np.quantile(values, [1e-5, 1 - 1e-5], overwrite_input=True)

@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -137,7 +138,7 @@ class _Cluster:
     ) -> list[Any]:
         from concurrent.futures import CancelledError
 
-        from distributed import KilledWorker, wait
+        from distributed import KilledWorker
 
         results: list[Any] = []
         for batch in _batches(numbers):
@@ -146,8 +147,7 @@ class _Cluster:
                 pending = futures
                 while pending:
                     tick(len(results) + len(futures) - len(pending))
-                    with suppress(TimeoutError):
-                        wait(pending, _POLL_SECONDS)
+                    time.sleep(_POLL_SECONDS)
                     self._client.gather([f for f in pending if f.status == "error"])
                     pending = [future for future in pending if not future.done()]
                 results += self._client.gather(futures)
