@@ -63,7 +63,7 @@ def multiply(
 
 @kernel
 def _run_length(offsets: np.ndarray) -> int:
-    return min(int64(offsets[NEAR + 1]), _RUN) if offsets.size > NEAR + 1 else _RUN
+    return min(int(int64(offsets[NEAR + 1])), _RUN) if offsets.size > NEAR + 1 else _RUN
 
 
 @kernel
@@ -159,10 +159,10 @@ def substitute(
             for i in run:
                 out[i] -= factor[b, i] * out[i + reach]
         for j in range(end - start):
-            i = uint64(end - 1 - j)
-            x = out[i] - factor[4, i] * x4 - factor[3, i] * x3
-            x = x - factor[2, i] * x2 - factor[1, i] * x1
-            out[i], x1, x2, x3, x4 = x, x, x1, x2, x3
+            k = uint64(end - 1 - j)
+            x = out[k] - factor[4, k] * x4 - factor[3, k] * x3
+            x = x - factor[2, k] * x2 - factor[1, k] * x1
+            out[k], x1, x2, x3, x4 = x, x, x1, x2, x3
 
 
 @kernel

@@ -26,7 +26,7 @@ class CGSolver(Solver):
     fill: int | None = parameter(
         None,
         "The incomplete factor's level of fill: more takes memory and saves CG iterations. "
-        "By default 1 in 3-D, and in 2-D 5, or 3 for the fixed point.",
+        "By default 0 in 3-D, and in 2-D 5, or 3 for the fixed point.",
         int,
         low=0,
         high=8,

@@ -27,7 +27,7 @@ class IslandChambolle(IslandSearch):
     summary: ClassVar[str] = "Chambolle's method with flat regions averaged; not a minimiser."
     _gamma_share: ClassVar[float] = 1e-4
     gamma: float | None = gamma_parameter(_gamma_share)
-    patience: int = patience_parameter(50)
+    patience: int = patience_parameter(25)
     step: float = step_parameter()
 
     def default_max_iter(self, outline: Outline) -> int:

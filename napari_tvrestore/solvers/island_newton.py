@@ -28,7 +28,7 @@ class IslandNewton(IslandSearch, CGSolver):
     summary: ClassVar[str] = "For flat objects: keeps their contrast by averaging; not a minimiser."
     _gamma_share: ClassVar[float] = 0.015
     gamma: float | None = gamma_parameter(_gamma_share)
-    patience: int = patience_parameter(20)
+    patience: int = patience_parameter(15)
     cg_tol: float = cg_tol_parameter(1e-3)
 
     def _steps(self, problem: Problem, gamma: float, run: Run) -> Iterator[IslandStep]:

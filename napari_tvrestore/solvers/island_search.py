@@ -25,7 +25,7 @@ def gamma_parameter(share: float) -> Any:
 
 
 def patience_parameter(default: int) -> Any:
-    text = "It ends once this many iterations have lowered the objective by less than tol."
+    text = "It ends once the objective's mean over this many iterations falls by less than tol."
     return parameter(default, text, int, low=1)
 
 
@@ -42,8 +42,8 @@ class IslandSearch(Solver):
     """A method that sets each flat region to the mean of its data, and so minimises nothing.
 
     Its islands need never stop changing, and the paper ends it by the clock. Here it ends as
-    "settled" when its lowest objective has stopped falling, and returns the iterate that had it.
-    It always starts from the data.
+    "settled" when the objective no longer falls on average, and returns the iterate where that was
+    lowest. It always starts from the data.
     """
 
     source: ClassVar[str] = (
@@ -71,18 +71,20 @@ class IslandSearch(Solver):
         objective = Objective(problem)
         gamma = self.gamma or objective.profile.delta or self._gamma_share * problem.span
         report = KKTReport(objective, problem.span, gamma)
-        records: list[float] = []
-        error = math.inf
+        values: list[float] = []
+        error = lowest = math.inf
         for iteration, step in enumerate(self._steps(problem, gamma, run)):
             extras = {"islands": step.islands, "active": step.active}
             point = objective.at(step.u)
             iterate = report.iterate(iteration, point, step.w, step.inner_iterations, extras)
-            if not records or iterate.objective < records[-1]:
-                best = iterate
-            records.append(best.objective)
-            if iteration >= self.patience:
-                earlier = records[-1 - self.patience]
-                error = 1 - best.objective / earlier if earlier else 0.0
+            if iteration == 0 or iterate.objective < lowest:
+                best, lowest = iterate, iterate.objective
+            values.append(iterate.objective)
+            # Means, not records: while islands form, the objective stays long above an early low.
+            if iteration >= 2 * self.patience:
+                recent = sum(values[-self.patience :])
+                earlier = sum(values[-2 * self.patience : -self.patience])
+                error = 1 - recent / earlier if earlier else 0.0
                 if error <= run.tol:
                     break
             # An error that meets tol is never reported, for that would mean "converged".

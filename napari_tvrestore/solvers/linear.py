@@ -14,8 +14,8 @@ from .base import Run
 from .objective import Objective, Point
 
 _CG_LIMIT = 500  # a truncated solution is still a direction of descent
-_FILL = (0, 0, 5, 1)  # the default level of fill, by the number of axes
-_ISOTROPIC_FILL = (0, 0, 3, 1)
+_FILL = (0, 0, 5, 0)  # the default level of fill, by the number of axes
+_ISOTROPIC_FILL = (0, 0, 3, 0)
 
 
 class Curvature(NamedTuple):

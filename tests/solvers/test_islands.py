@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import napari_tvrestore as tvr
+from benchmarks.papers.common import noisy, shapes
 from napari_tvrestore.solvers import IslandChambolle, IslandNewton
 from napari_tvrestore.solvers.islands import island_labels, island_means
 from tests.reference import difference_matrices, noisy_blocks, rms
@@ -63,3 +64,10 @@ def test_island_newton_keeps_the_contrast_that_tv_loses(shape):
     contrast = right.mean() - left.mean()
     shortfall = [abs(contrast - np.median(u[..., -3] - u[..., 2])) for u in (island, tv)]
     assert shortfall[0] < shortfall[1] / 2
+
+
+def test_island_newton_outlasts_the_slow_growth_of_its_islands():
+    clean = shapes(96)
+    result = tvr.restore(noisy(clean, 0.2), 0.4, penalty=tvr.Huber(0.01), solver="island-newton")
+    objective = result.history["objective"]
+    assert objective[3:30].min() > objective[2] > objective[-1]
