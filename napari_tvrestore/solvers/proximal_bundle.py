@@ -17,6 +17,7 @@ from .objective import Objective, inner
 MOST_PIXELS = 4096
 _GOOD_DESCENT = 0.5  # Kiwiel's m_R
 _ROUNDING = 1e-15
+_PATIENCE = 50  # null steps in a row that leave the model no better
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +61,7 @@ class ProximalBundle(Solver):
         bundle = Bundle(self.bundle_size, np.append(0.0, point.gradient))
         gram = np.full((self.bundle_size, self.bundle_size), point.residual**2)
         control = _ProximityControl(self.proximity)
-        bound, null_steps = -math.inf, 0
+        bound, null_steps, lowest, wasted = -math.inf, 0, math.inf, 0
         for iteration in count():
             # The direction, from the dual of the stabilised cutting-plane problem.
             size = bundle.size
@@ -83,7 +84,10 @@ class ProximalBundle(Solver):
                 inner_iterations=pivots,
                 extras={"null_steps": null_steps, "proximity": control.weight},
             )
-            if promise <= _ROUNDING * point.value:
+            # But for rounding, each null step lowers the programme's minimum.
+            level = (promise + error) / 2
+            lowest, wasted = (level, 0) if level < lowest else (lowest, wasted + 1)
+            if promise <= _ROUNDING * point.value or wasted >= _PATIENCE:
                 break
 
             trial = objective.at(point.u + step.reshape(objective.shape))
@@ -91,7 +95,7 @@ class ProximalBundle(Solver):
             if gain >= self.descent * promise:  # a serious step
                 errors = bundle.rows[:, 0]
                 errors[:] = np.maximum(errors - gain - bundle.rows[:, 1:] @ step, 0)
-                point, new_error = trial, 0.0
+                point, new_error, lowest = trial, 0.0, math.inf
                 control.after_serious_step(gain, promise)
             else:
                 new_error = max(gain + inner(trial.gradient, step), 0)

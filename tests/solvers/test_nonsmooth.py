@@ -1,0 +1,158 @@
+"""The methods of Kärkkäinen, Majava and Mäkelä, as a caller sees them."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import napari_tvrestore as tvr
+from benchmarks.papers.karkkainen import EXPONENTS, power, signal
+from napari_tvrestore.solvers import ActiveSet, BundleNewton, NonlinearCG, ProximalBundle
+from tests.reference import exact, noisy_blocks, rms
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::napari_tvrestore.api.RestoreWarning"),
+    pytest.mark.filterwarnings("ignore:Power atom", "ignore:Solution may be inaccurate"),
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+]
+
+BUNDLES = ["proximal-bundle", "bundle-newton"]
+WITH_GAP = ["active-set", *BUNDLES]
+ALL = [*WITH_GAP, "nonlinear-cg"]
+
+
+@cache
+def example(n, exponent):
+    """The paper's 1-D example: its data, its settings and its exact objective."""
+    data, problem = signal(n)[1], power(n, 0.001, exponent)
+    return data, problem, exact(data, **problem)[1]
+
+
+@pytest.mark.parametrize("solver", WITH_GAP)
+@pytest.mark.parametrize(("n", "exponent"), [*((100, s) for s in EXPONENTS), (300, 1), (300, 1.5)])
+def test_reaches_the_exact_objective_on_the_papers_example(n, exponent, solver):
+    data, problem, least = example(n, exponent)
+    result = tvr.restore(data, **problem, solver=solver)
+    objectives, gaps = result.history["objective"], result.history["gap"]
+    assert objectives[-1] == pytest.approx(least, rel=2e-4)
+    assert result.status.code in ("converged", "settled")
+    assert (np.diff(objectives) <= 0).all()
+    assert (objectives * (1 - gaps) <= least * (1 + 1e-8)).all(), "a gap must bound the error"
+
+
+@pytest.mark.parametrize("solver", ALL)
+@pytest.mark.parametrize(("factor", "offset"), [(1e-9, 0), (300, 60_000)])
+def test_follows_the_scale_of_the_intensities(solver, factor, offset):
+    data, penalty = noisy_blocks((30,)), tvr.Power(1.4)
+    weight = 0.3 * factor ** (2 - 1.4)
+    result = tvr.restore(data * factor + offset, weight, penalty=penalty, solver=solver, tol=1e-7)
+    assert rms((result.image - offset) / factor, exact(data, 0.3, penalty)[0]) < 1e-4
+
+
+@pytest.mark.parametrize("solver", WITH_GAP)
+@pytest.mark.parametrize("initial", [None, np.zeros(4), np.array([9.0, -3, 7, 7])])
+@pytest.mark.parametrize(("weight", "answer"), [(2, [1, 1, 9, 9]), (1e4, [5] * 4)])
+def test_solves_a_step_with_ties_from_any_start(solver, initial, weight, answer):
+    result = tvr.restore([0.0, 0, 10, 10], weight, solver=solver, initial=initial, tol=1e-8)
+    assert result.image == pytest.approx(answer, abs=2e-3)
+    assert result.iterations < 1000, "rounding must end the run, not max_iter"
+
+
+@pytest.mark.parametrize("solver", ALL)
+def test_cancelling_keeps_the_last_iterate(solver):
+    data, problem, _ = example(100, 1.1)
+    stopped = tvr.restore(data, **problem, solver=solver, callback=lambda p: p.iteration == 3)
+    limited = tvr.restore(data, **problem, solver=solver, max_iter=3)
+    assert (stopped.status.code, limited.status.code) == ("cancelled", "iteration-limit")
+    assert np.array_equal(stopped.image, limited.image)
+
+
+@pytest.mark.parametrize(
+    ("solver", "shape", "settings", "reason"),
+    [
+        ("proximal-bundle", (4097,), {}, "at most 4096 pixels"),
+        ("bundle-newton", (32, 33), {}, "at most 1024 pixels"),
+        ("bundle-newton", (9,), {"psf": np.ones(3)}, "deblur"),
+        ("proximal-bundle", (9,), {"bounds": (0, 1)}, "bounds"),
+        ("proximal-bundle", (9,), {"penalty": "tgv"}, "tgv"),
+        ("active-set", (5, 5, 5), {}, "1-D and 2-D"),
+        ("active-set", (9,), {"penalty": "huber"}, "power"),
+        ("nonlinear-cg", (9,), {"penalty": "tv-hessian"}, "tv-hessian"),
+    ],
+)
+def test_refuses_before_any_work_and_names_another(solver, shape, settings, reason):
+    seen = []
+    with pytest.raises(ValueError, match=f"{reason}.*(primal-dual|admm)"):
+        tvr.restore(noisy_blocks(shape), 0.1, solver=solver, callback=seen.append, **settings)
+    assert not seen
+
+
+@pytest.mark.parametrize("solver", BUNDLES)
+def test_bundles_admit_the_papers_largest_signal(solver):
+    assert tvr.restore(signal(1000)[1], 1.0, solver=solver, max_iter=2).iterations == 2
+
+
+@pytest.mark.parametrize("kind", [ProximalBundle, BundleNewton])
+def test_a_small_bundle_converges_by_aggregation_and_null_steps(kind):
+    data = noisy_blocks((20,))
+    result = tvr.restore(data, 0.15, solver=kind(bundle_size=4), tol=1e-2)
+    history = result.history
+    assert result.converged
+    assert history["objective"][-1] == pytest.approx(exact(data, 0.15)[1], rel=1e-2)
+    null = np.diff(history["null_steps"]) > 0
+    assert null.sum() > 4
+    assert (np.diff(history["objective"])[~null] < 0).all()
+
+
+def test_bundle_newton_solves_a_quadratic_in_one_step():
+    data, problem, _ = example(100, 2.0)
+    assert tvr.restore(data, **problem, solver="bundle-newton", tol=1e-12).iterations == 1
+
+
+def test_the_active_set_is_where_the_minimiser_is_flat():
+    data, problem, _ = example(100, 1.0)
+    result = tvr.restore(data, **problem, solver="active-set", tol=1e-12)
+    flat = np.abs(np.diff(exact(data, **problem)[0])) < 1e-6
+    assert result.history["active_set"][-1] == flat.sum()
+
+
+@pytest.mark.parametrize("passes", [1, 2, 3])
+def test_active_set_makes_its_passes_and_then_says_how_near_it_is(passes):
+    data, problem, _ = example(100, 1.5)
+    result = tvr.restore(data, **problem, solver=ActiveSet(passes=passes, patience=1), tol=1e-15)
+    assert set(result.history["pass"]) == set(range(passes + 1))
+    assert result.status.code == "settled"
+    assert "% of its minimum" in result.status.message
+
+
+@pytest.mark.parametrize("weight", [0.05, 0.3, 2])
+def test_active_set_claims_no_more_than_it_has_in_two_dimensions(weight):
+    data = noisy_blocks((12, 10))
+    result = tvr.restore(data, weight, solver=ActiveSet(patience=1))
+    excess = 1 - exact(data, weight)[1] / result.history["objective"][-1]
+    assert excess <= result.history["gap"][-1] + 1e-9
+    assert excess <= {"converged": 1e-6, "settled": 1e-3}.get(result.status.code, 1)
+
+
+def test_conjugate_gradients_admit_stalling_at_a_kink():
+    with pytest.warns(tvr.RestoreWarning, match="use solver='dynamic-programming'"):
+        result = tvr.restore(noisy_blocks((40,)), 0.15, solver="nonlinear-cg")
+    assert result.status.code == "stalled"
+
+
+@pytest.mark.parametrize("line_search", ["wolfe", "golden"])
+def test_conjugate_gradients_end_a_quadratic_within_its_dimension(line_search):
+    data, penalty = noisy_blocks((6,)), tvr.Power(2)
+    solver = NonlinearCG(line_search=line_search, flatness=1e-9, powell_restart=False)
+    result = tvr.restore(data, 5, penalty=penalty, solver=solver, max_iter=6, tol=1e-9)
+    descent = tvr.restore(data, 5, penalty=penalty, solver=NonlinearCG(restart=1), max_iter=6)
+    answer = exact(data, 5, penalty)[0]
+    assert rms(result.image, answer) < (1e-7 if line_search == "wolfe" else 1e-3)
+    assert rms(descent.image, answer) > 5e-3
+
+
+def test_conjugate_gradients_restart_on_schedule():
+    data, problem, _ = example(100, 2.0)
+    solver = NonlinearCG(restart=4, powell_restart=False)
+    history = tvr.restore(data, **problem, solver=solver, max_iter=12).history
+    assert history["restarts"].tolist() == (history["iteration"] // 4).tolist()
