@@ -1,6 +1,7 @@
 """The buttons, progress bar and status line of a widget that runs one job at a time."""
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +15,10 @@ from .jobs import Job
 from .notify import show_error
 
 COMPILING = "Compiling for this computer. Only the first run takes this long…"
-_STEPS = 1000
+_STEPS = 100
+# Each repaint recomposes napari's whole window, which without a graphics card costs more than the
+# solver does. So the display changes rarely, and the bar is never animated.
+_REPAINT_SECONDS = 0.3
 
 Describe = Callable[[Any], tuple[float | None, str]]
 """Turns what a job reported into the share that is done (None if unknown) and a line of text."""
@@ -35,6 +39,7 @@ class RunBar(Container):
     def __init__(self, viewer: Any, text: str, tooltip: str = "") -> None:
         self._viewer = viewer
         self.job: Job | None = None
+        self._began = self._painted = 0.0
         self.run = PushButton(text=text, tooltip=tooltip)
         self.cancel = PushButton(text="Cancel", tooltip="Stop, and keep the result so far.")
         self.progress = ProgressBar(max=_STEPS)
@@ -67,7 +72,8 @@ class RunBar(Container):
             return self.job
 
         def progressed(report: Any) -> None:
-            self._show_progress(*((None, "Starting…") if report is None else describe(report)))
+            if time.monotonic() - self._painted > _REPAINT_SECONDS:
+                self._show_progress(*((None, "Starting…") if report is None else describe(report)))
             if on_progress is not None and report is not None:
                 on_progress(report)
 
@@ -79,6 +85,7 @@ class RunBar(Container):
             self.status.value = str(error)
             on_error(error)
 
+        self._began = time.monotonic()
         self._show_running(True)
         self._show_progress(None, "Starting…")
         self.job = Job(
@@ -102,6 +109,7 @@ class RunBar(Container):
     def _cancel(self) -> None:
         if self.job is not None:
             self.job.cancel()
+            self._painted = 0.0
 
     def _ended(self) -> None:
         self.job = None
@@ -112,10 +120,11 @@ class RunBar(Container):
         self.progress.visible = running
 
     def _show_progress(self, share: float | None, text: str) -> None:
-        self.progress.native.setMaximum(0 if share is None else _STEPS)  # 0 shows it busy
+        self._painted = time.monotonic()
         self.progress.native.setValue(round((share or 0) * _STEPS))
         if self.job is not None and self.job.cancelled:
             text = "Cancelling as soon as compiling ends…" if is_compiling() else "Cancelling…"
         elif is_compiling():
             text = COMPILING
-        self.status.value = text
+        seconds = int(self._painted - self._began)
+        self.status.value = f"{text} {seconds} s" if seconds > 1 else text

@@ -47,7 +47,7 @@ def test_every_kind_of_error_is_shown_and_frees_the_buttons(qapp, settle, notice
 def test_cancel_delivers_the_result_so_far(qtbot):
     bar = RunBar(ViewerModel(), "Go")
     job = bar.start(until_cancelled, str.upper, describe=lambda report: (0.5, report))
-    qtbot.waitUntil(lambda: bar.status.value == "busy")
+    qtbot.waitUntil(lambda: bar.status.value.startswith("busy"))
     with pytest.raises(TimeoutError):
         job.wait(0.01)
     bar.cancel.native.click()
