@@ -6,11 +6,14 @@ from functools import cached_property, reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
+
+from ..model.missing import fill_missing
 
 _SIDES = {1: 16, 2: 8}
 _RING_EDGES = (0.0, 0.15, 0.27, 0.39, 0.53, 0.76, 1.0)  # 1 is the Nyquist frequency
 _MOST_BLOCKS = 8000
-_ENOUGH_SHARE = 0.1
+_ENOUGH_SHARE = 0.3  # of the blocks, which are kept however much is clipped
 _MANY_BLACK = 0.01
 _CLIPPED_SHARE = 0.05  # of a block's pixels; it lowers the variance by 8 %
 
@@ -83,9 +86,17 @@ def blocks_of(samples: list[np.ndarray]) -> Blocks | None:
         return None
     others = [axis for axis, n in enumerate(shape) if axis not in axes and n > 1]
     count = _MOST_BLOCKS // len(samples)
-    rows = np.concatenate([_cut(sample, axes, side, others, count) for sample in samples], axis=1)
+
+    def cut(arrays: list[np.ndarray]) -> np.ndarray:
+        return np.concatenate([_cut(array, axes, side, others, count) for array in arrays], axis=1)
+
+    rows = cut(samples)
     overlap = max(1.0, rows[0].size / sum(sample.size for sample in samples))
-    rows = rows[:, np.isfinite(rows).all(axis=(0, 2))].astype(np.float64)
+    missing = 1 - np.isfinite(rows).mean(axis=(0, 2))
+    limit = np.quantile(missing[missing < 0.5], _ENOUGH_SHARE) if missing.min() < 0.5 else 0
+    if limit > 0:  # scattered holes: measure the image as the solver will see it
+        rows = cut([fill_missing(sample)[0] for sample in samples])
+    rows = rows[:, missing <= limit].astype(np.float64)
     if rows.size == 0 or (unit := float(np.ptp(rows[0]))) == 0:
         return None
     origin = float(rows[0].min())
@@ -122,16 +133,24 @@ def _unclipped(pixels: np.ndarray, counted: bool) -> np.ndarray:
         stuck |= pixels == 0
     if constant.any():
         values, counts = np.unique(pixels[constant, 0], return_counts=True)
+        tones = np.sort(counts[values < 1])[:-1]
+        if tones.sum() > 0.1 * len(pixels):  # a drawing: not only a border or saturation is flat
+            return constant
         filled = pixels == values[counts.argmax()]
         # A dim, coarsely quantised background has constant blocks too, but only now and then.
         touched = np.count_nonzero(filled.mean(axis=1) > _CLIPPED_SHARE)
         if values[counts.argmax()] > 0 and counts.max() > touched / 5:
             stuck |= filled
     share = stuck.mean(axis=1)
-    limit = max(_CLIPPED_SHARE, float(np.quantile(share[~constant], _ENOUGH_SHARE)))
-    if limit > 0.9:  # a drawing in a few flat tones
+    if np.quantile(share[~constant], 0.1) > 0.9:  # a drawing in a few flat tones
         return constant if constant.any() else ~constant
-    return (share <= limit) & (pixels.max(axis=1) > 0)
+    # A block is judged by others of its brightness: by its own pixels, the quiet would be favoured.
+    usable = share < 1
+    ranked = np.flatnonzero(usable)[np.argsort(pixels.mean(axis=1)[usable], kind="stable")]
+    usual = np.ones_like(share)
+    usual[ranked] = ndimage.uniform_filter1d(share[ranked], max(len(ranked) // 50, 1))
+    limit = max(_CLIPPED_SHARE, float(np.quantile(usual[usable], _ENOUGH_SHARE)))
+    return usable & (usual <= limit) & (share <= 5 * limit) & (pixels.max(axis=1) > 0)
 
 
 def _counts_photons(pixels: np.ndarray) -> bool:

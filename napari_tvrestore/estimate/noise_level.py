@@ -11,6 +11,7 @@ _FEWEST_IN_BIN = 6
 _FLAT = 2.2  # times the lower quartile of a bin's structure; it keeps 95 % of pure noise
 _MISFIT = 0.04  # how far a real detector departs from a straight line
 _MOST_LEAK = 3
+_DARK = 0.1  # of the usual variance; far below it, a detector is not linear and matters little
 _FAINT = 0.01  # a ring this weak beside the middle ones may hold only the rounding to integers
 _TINY = 1e-30
 
@@ -67,16 +68,17 @@ def fit_line(blocks: Blocks, energy: np.ndarray, structure: np.ndarray) -> Line:
         [_flat_level(blocks, energy, structure, members) for members in _bins(blocks.means)]
     ).T
     expected = np.maximum(level, _TINY)
+    dark = _DARK * float(np.median(level))
     trust = np.ones_like(level)
     for _ in range(12):
-        weights = trust / (doubt * expected) ** 2
+        weights = trust / (doubt * (expected + dark)) ** 2
         centre = np.average(mean, weights=weights)
         spread = float(weights @ (mean - centre) ** 2) + _TINY
         slope = max(float(weights @ ((mean - centre) * level)) / spread, 0.0)
         height = float(np.average(level, weights=weights))
         line = Line(height, slope, spread**-0.5, float(centre), mean[0], mean[-1])
         expected = np.maximum(line.at(mean), level / 4 + _TINY)
-        trust = 1 / (1 + ((level / expected - 1) / (3 * doubt)) ** 2)
+        trust = 1 / (1 + ((level - expected) / (3 * doubt * (expected + dark))) ** 2)
     return line
 
 

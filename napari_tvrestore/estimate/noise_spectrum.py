@@ -19,6 +19,7 @@ _CHANCE_GROWTH = 1.08  # from the flattest to the next, in correlated noise alon
 _STRUCTURE_PER_GROWTH = 3.0
 # Ring 2 over ring 4 is 14 for noise blurred by a Gaussian of 1.5 pixels, and 44 for one of 2.
 _WIDEST_GRAIN = (18.0, 30.0)
+_WIDEST_ON_FLOOR, _CLEAR_FLOOR = (6.0, 11.0), 300
 _LAGS = 4
 _NEGLIGIBLE = 0.03
 _STRONGEST = 0.9
@@ -65,24 +66,32 @@ def _without_structure(
     outermost = rings.max()
     power = [flattest[rings == ring].mean() for ring in range(outermost + 1)]
     floor = min(power[FINE_RING:])
+    # A hump on a clear white floor is more likely to be fine texture under white noise.
+    on_floor = power[FINE_RING] < 2.5 * floor and power[2] < _CLEAR_FLOOR * floor
     steepness = (power[2] - floor) / max(power[4] - floor, 0.02 * floor)
-    graininess = np.interp(steepness, _WIDEST_GRAIN, (1, 0))
-    noise, kept = flattest.copy(), list(power)
-    for ring in range(outermost - 1, 0, -1):
-        members, outer = rings == ring, kept[ring + 1]
+    graininess = np.interp(steepness, _WIDEST_ON_FLOOR if on_floor else _WIDEST_GRAIN, (1, 0))
+    # More blocks give a steadier shape within each ring, and a steadier level where they agree.
+    pooled = flattest * (_FLATTEST / _NEXT) + following * (1 - _FLATTEST / _NEXT)
+    noise, kept = np.empty_like(pooled), list(power)
+    for ring in range(outermost, 0, -1):
+        members = rings == ring
         error = np.sqrt(2 / (independent * members.sum()))
-        growth = max(following[members].mean() / power[ring] - _CHANCE_GROWTH, 0)
-        level = power[ring] * (1 + growth) ** -_STRUCTURE_PER_GROWTH
-        if ring <= 2:
-            level = min(level, outer * max(outer / kept[ring + 2], 1))
-        rise = power[ring] / outer - 1
-        if abs(rise) < 2.5 * error:
-            share = 0.0
-        elif rise < 0:
-            share = 1.0
-        else:
-            share = graininess * max(level / outer - 1, 0) / rise
-        noise[members] = outer + share * (flattest[members] - outer)
+        growth = following[members].mean() / power[ring]
+        if abs(growth - 1) < 2 * error:
+            power[ring] = pooled[members].mean()
+        shape = pooled[members] * (power[ring] / pooled[members].mean())
+        outer, share = power[ring], 1.0
+        if ring < outermost:
+            outer = kept[ring + 1]
+            level = power[ring] / (1 + max(growth - _CHANCE_GROWTH, 0)) ** _STRUCTURE_PER_GROWTH
+            if ring <= 2:
+                level = min(level, outer * max(outer / kept[ring + 2], 1))
+            rise = power[ring] / outer - 1
+            if abs(rise) < 2.5 * error and ring < FINE_RING:
+                share = 0.0
+            elif rise > 2.5 * error:
+                share = graininess * max(level / outer - 1, 0) / rise
+        noise[members] = outer + share * (shape - outer)
         kept[ring] = noise[members].mean()
     noise[0] = kept[1] * np.clip(kept[1] / kept[2], 1, 2) ** 0.5
     return noise

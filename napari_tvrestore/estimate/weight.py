@@ -23,6 +23,8 @@ _STEP = 1.35  # between the weights that are tried
 _MOST_STEPS = 20
 _WORTHWHILE = 1e-4  # of the noise's variance; a smaller gain does not pay for a larger weight
 
+_MARGIN = 0.1  # of the bend, or about 1 % of the error; a smaller gain may be the estimate's chance
+
 
 class _Choice(NamedTuple):
     """Indices of a penalty and a noise model."""
@@ -158,7 +160,7 @@ def _walk(
     for direction in (1, -1):
         while 0 <= (index := getattr(best.choice, field) + direction) < count:
             rival = trial(best.choice._replace(**{field: index}), best)
-            if rival.cost >= best.cost:
+            if rival.cost >= best.cost - _MARGIN * max(best.bend, 0):
                 break
             best = rival
         if best is not start:

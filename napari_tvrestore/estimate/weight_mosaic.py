@@ -12,6 +12,7 @@ from ..model.missing import fill_missing
 _SIDES = {1: 2048, 2: 64, 3: 28}
 _MOST_PIXELS = {1: 2**15, 2: 24 * 64**2, 3: 8 * 28**3}
 _FEWEST_PIXELS = 2**14
+_RARE = 1e-3
 _SEAM = 3  # pixels beside a join, which do not count
 
 
@@ -24,7 +25,7 @@ class Mosaic(NamedTuple):
 
 def mosaic_of(samples: list[np.ndarray]) -> Mosaic:
     """The one sample if it is small, else patches, the more of them where there is contrast."""
-    shape = samples[0].shape
+    samples, shape = _tamed(samples), samples[0].shape
     budget = _MOST_PIXELS[len(shape)]
     if len(samples) * math.prod(shape) <= 1.5 * budget:
         patches, chances = samples, np.ones(len(samples))
@@ -44,6 +45,16 @@ def mosaic_of(samples: list[np.ndarray]) -> Mosaic:
     widths = [(0, (copies - 1) * n * (k == axis)) for k, n in enumerate(values.shape)]
     values, share = (np.pad(array, widths, "symmetric") for array in (values, share))
     return Mosaic(values, share / (share.sum() or 1))
+
+
+def _tamed(samples: list[np.ndarray]) -> list[np.ndarray]:
+    """Clipped far outside the usual range, or a few hot pixels would decide for the whole image."""
+    values = np.concatenate([sample[np.isfinite(sample)] for sample in samples])
+    low, high = map(float, np.quantile(values, (_RARE, 1 - _RARE)) if values.size else (0, 0))
+    low, high = low - 2 * (high - low), high + 2 * (high - low)
+    if low == high or (low <= values.min() and values.max() <= high):
+        return samples
+    return [np.where(np.isfinite(sample), sample.clip(low, high), np.nan) for sample in samples]
 
 
 def patches_of(

@@ -20,6 +20,9 @@ from ..solvers.solve import solve
 from .weight_mosaic import Mosaic
 
 _NUDGE = 0.25  # of the noise's standard deviation
+# Noise is measured where the image is quietest, and its slowest part is hidden by the specimen.
+# Both understate it, and too little smoothing costs more than too much.
+_CAUTION, _CAUTION_PER_CORRELATION = 0.06, 0.12
 _TOL, _NEVER, _MOST_ITERATIONS = 2e-3, 1e-5, 200
 
 
@@ -35,11 +38,14 @@ class Stein:
         self.nudged = (self.data + nudge).astype(np.float32)
         self._gauge = (self._shares * nudge / _NUDGE**2).astype(np.float32)
 
-    def risk(self, fitted: np.ndarray, fitted_nudged: np.ndarray) -> float:
-        """The mean squared error of `fitted`, plus the noise's mean variance."""
+    def risk(self, fitted: np.ndarray, fitted_nudged: np.ndarray, caution: float = 0) -> float:
+        """The mean squared error of `fitted`, plus the noise's mean variance.
+
+        The noise is taken to be stronger by the share `caution`.
+        """
         passed = float(np.sum(self._gauge * (fitted_nudged - fitted), dtype=np.float64))
         misfit = float(np.sum(self._shares * np.square(fitted - self.data), dtype=np.float64))
-        return misfit + 2 * passed
+        return misfit + 2 * (1 + caution) * passed
 
 
 def denoising_risk(stein: Stein, model: Model, run: Run) -> float:
@@ -48,7 +54,8 @@ def denoising_risk(stein: Stein, model: Model, run: Run) -> float:
         stein.data, model, replace(run, tol=_TOL, max_iter=_MOST_ITERATIONS)
     )
     nudged, _ = _solved(stein.nudged, model, replace(run, tol=_NEVER, max_iter=max(iterations, 1)))
-    return stein.risk(image, nudged)
+    nearest = np.mean([max(lags[0], 0) if lags else 0 for lags in model.noise.correlation] or 0)
+    return stein.risk(image, nudged, _CAUTION + _CAUTION_PER_CORRELATION * float(nearest))
 
 
 def _solved(data: np.ndarray, model: Model, run: Run) -> tuple[np.ndarray, int]:
@@ -61,7 +68,7 @@ def _solved(data: np.ndarray, model: Model, run: Run) -> tuple[np.ndarray, int]:
 
 def _brightness(values: np.ndarray, correlation: Correlation) -> np.ndarray:
     """A rough clean image. Variances that followed each pixel's own noise would bias the risk."""
-    widths = [0.4 + 2.5 * max(lags[0] if lags else 0, 0) for lags in correlation]
+    widths = [0.55 + 2.2 * max(lags[0] if lags else 0, 0) for lags in correlation]
     return ndimage.gaussian_filter(values, widths, truncate=3)
 
 
