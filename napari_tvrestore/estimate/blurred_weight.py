@@ -57,7 +57,7 @@ def choose_deblurring(
     # The search sees noise of unit variance, whatever the image's scale and offset.
     origin, unit = float(counted.min()), max(sigma, _LEAST_NOISE * span)
     mosaic = mosaic._replace(values=(mosaic.values - origin) / unit)
-    stein = Stein(mosaic, rescaled(model, origin, unit).noise)
+    stein = Stein(mosaic, rescaled(replace(model, penalty=TV()), origin, unit).noise)
     with ThreadPoolExecutor(1, "tvrestore-weight") if run.threads > 1 else nullcontext() as pool:
 
         def tried(candidate: Model, near: _Trial | None = None) -> _Trial:

@@ -38,8 +38,9 @@ class ADMM(Solver):
         return None if outline.blurred else "only deblurs, so it needs a psf"
 
     def default_tol(self, outline: Outline) -> float:
-        """Tighter for small images: more of them is border, and iterations cost little."""
-        return min(max(math.prod(outline.shape) / 2**24, 1e-4), 5e-3)
+        """Tighter where iterations are cheap or few, and for small images, which are all border."""
+        loosest = 5e-3 if outline.poisson or len(outline.shape) == 3 else 1e-3
+        return min(max(math.prod(outline.shape) / 2**24, 1e-4), loosest)
 
     def default_max_iter(self, outline: Outline) -> int:
         return 5000

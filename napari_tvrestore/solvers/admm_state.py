@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,21 @@ from .admm_terms import (
     squares,
 )
 
+
+class _Steps(NamedTuple):
+    """How the steps start, and how readily they adapt."""
+
+    data: float
+    """Over the data term's curvature."""
+    norms: float
+    """Over the weight divided by the data's typical slope."""
+    slack: float
+    """At first, a step is left alone while it is within this factor of the wanted one."""
+
+
+# Small, steady steps settle the border soonest. The likelihood's curvature varies too much for them.
+_SQUARES, _LIKELIHOOD = _Steps(0.05, 0.4, 9), _Steps(0.12, 1, 1)
+_SLACK_ITERATIONS = 150
 _RELAXATION = 1.7
 _LEAST_BOUNDS_STEP = 1e-4  # of the data's step
 _LEAST_METRIC = 1e-7  # of the data's step: a PSF's spectrum may have zeros
@@ -64,6 +80,7 @@ class State:
         self._pull = np.empty(blur.padded_shape, dtype)
         self._marks = self._spectrum.copy(), self.roughness.w.copy()
         self._iteration, self._next_balance = 0, 7
+        self._steps = _SQUARES if problem.poisson is None else _LIKELIHOOD
         self._first_steps()
         self._set_metric()
 
@@ -72,6 +89,7 @@ class State:
 
         That ratio minimises the method's error bound, if what lies ahead is like what lay behind.
         """
+        slack = 1 + (self._steps.slack - 1) / (1 + (self._iteration / _SLACK_ITERATIONS) ** 2)
         spectrum, w = self._marks
         power = np.square(np.abs(self._spectrum - spectrum))
         w_travel = squares(self.roughness.w - w)
@@ -81,17 +99,19 @@ class State:
             primal += w_travel * self.roughness.w_symbol(term)
             dual = term.travel()
             if primal > 0:
-                term.step *= min(max((math.sqrt(dual / primal) / term.step) ** 0.7, 0.2), 5)
+                wanted = math.sqrt(dual / primal) / term.step
+                wanted /= min(max(wanted, 1 / slack), slack) if wanted else 1
+                term.step *= min(max(wanted**0.7, 0.2), 5)
         self._set_metric()
 
     def _first_steps(self) -> None:
-        self.data.step = 0.12 * self.data.curvature
+        self.data.step = self._steps.data * self.data.curvature
         if self.bounds is not None:
             self.bounds.step = (0.3 if self._mirrored else 0.05) * self.data.step
         slopes = sum(squares(np.diff(self.data.data, axis=k)) for k in range(self._pull.ndim))
         slope = math.sqrt(slopes / self.data.data.size)
         for norm in self.roughness.norms:
-            norm.step = norm.weight / max(slope, 1e-6)
+            norm.step = self._steps.norms * norm.weight / max(slope, 1e-6)
 
     def _symbol(self, term: Term) -> np.ndarray | float:
         """The term's share of M for a step of 1, at each frequency."""
