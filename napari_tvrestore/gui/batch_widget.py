@@ -34,7 +34,7 @@ class BatchWidget(Container):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(labels=False)
-        self.source = _line("a folder, a file or a pattern", "Such as night/**/*.tif")
+        self.source = _line("a folder or pattern", "A folder, a file, or such as night/**/*.tif")
         self.output = _line("a folder", "Running again into the same folder resumes the batch.")
         self.recipe = _line("automatic", "Saved from the Restore widget, or an earlier output.")
         self.axes = _line("from each file", "Such as TYX, for files that do not say, or are wrong.")
@@ -103,7 +103,7 @@ class BatchWidget(Container):
 
     def _add_rows(self, rows: list[Row]) -> None:
         for each in rows:
-            seconds = "" if each.seconds is None else f"{each.seconds:.1f}"
+            seconds = "" if each.seconds is None else f"{each.seconds:.1f} s"
             status = each.status + " ⚠" * bool(each.messages and each.status != "failed")
             item = QTreeWidgetItem([each.source.name, status, each.weight_text, seconds])
             item.setToolTip(0, f"<qt>{html.escape(str(each.source))}</qt>")
@@ -142,7 +142,7 @@ def _line(placeholder: str, tooltip: str) -> LineEdit:
 
 def _table() -> QTreeWidget:
     table = QTreeWidget()
-    table.setHeaderLabels(["File", "Status", "Weight", "Seconds"])
+    table.setHeaderLabels(["File", "Status", "Weight", "Time"])
     table.setRootIsDecorated(False)
     table.setUniformRowHeights(True)
     header = table.header()
