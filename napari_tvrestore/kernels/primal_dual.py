@@ -67,10 +67,12 @@ def dual_step(at: Site, form: Form, n: Numbers) -> None:
     at.write(p + q, new_p + new_q)
 
 
-def primal_step(at: Site, form: Form, n: Numbers) -> None:
+def primal_step(at: Site, form: Form, n: Numbers, bounded: bool) -> None:
     p, q, w, w_ahead = form.fields()
     u = at[IMAGE]
-    new_u = (u + n.u_share * (_free_minimiser(at, form) - u)).at_least(n.low).at_most(n.high)
+    new_u = u + n.u_share * (_free_minimiser(at, form) - u)
+    if bounded:
+        new_u = new_u.at_least(n.low).at_most(n.high)
     if w:
         moves = [n.w_step * pull for pull in _pull_on_w(at, p, q)]
         new_w = [old + move for old, move in zip(at.read(w), moves, strict=True)]

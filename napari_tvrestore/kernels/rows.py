@@ -1,5 +1,6 @@
 """The loop along one row, emitted as vector code around the formulas of `primal_dual`."""
 
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -11,7 +12,13 @@ from .primal_dual import Form, Numbers, dual_step, measure, primal_step
 from .simd import Vector, vector_type
 from .stencils import Site
 
-DUAL, PRIMAL, MEASURE = range(3)
+DUAL, PRIMAL, BOUNDED_PRIMAL, MEASURE = range(4)
+_STEPS: dict[int, Any] = {
+    DUAL: dual_step,
+    PRIMAL: partial(primal_step, bounded=False),
+    BOUNDED_PRIMAL: partial(primal_step, bounded=True),
+    MEASURE: measure,
+}
 
 
 @intrinsic(prefer_literal=True)
@@ -65,7 +72,7 @@ def _emit_row(
     sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(2)]
     results = [cgutils.alloca_once_value(builder, ir.DoubleType()(0)) for _ in sums]
 
-    for wanted, step in ((DUAL, dual_step), (PRIMAL, primal_step), (MEASURE, measure)):
+    for wanted, step in _STEPS.items():
         with builder.if_then(builder.icmp_signed("==", action, whole(wanted))):
             with cgutils.for_range_slice(builder, whole(0), width, whole(vector.count)) as (x, _):
                 columns = (builder.add(x, builder.mul(width, whole(k))) for k in range(3))

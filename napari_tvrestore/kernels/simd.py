@@ -15,6 +15,7 @@ from numba.core import cgutils
 
 VECTOR_BYTES = 64
 _FUSE = ("contract",)
+_REGROUP = (*_FUSE, "reassoc", "nsz")  # lets constant factors be multiplied outside the loop
 
 
 class Vector:
@@ -61,7 +62,7 @@ class Vector:
         return self._binary("fsub", other)
 
     def __mul__(self, other: "Vector | float") -> "Vector":
-        return self._binary("fmul", other)
+        return self._binary("fmul", other, _REGROUP)
 
     def __truediv__(self, other: "Vector | float") -> "Vector":
         return self._binary("fdiv", other)

@@ -10,6 +10,7 @@ thus sees exactly the arithmetic of a serial run.
 """
 
 import hashlib
+import math
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -17,10 +18,11 @@ from typing import Any
 
 from .compile import kernel
 from .machine import FLUSH_DENORMALS, fetch_add, set_float_control, yield_core
-from .primal_dual import Form
-from .rows import MEASURE, visit_row
+from .primal_dual import Form, Numbers
+from .rows import BOUNDED_PRIMAL, DUAL, MEASURE, PRIMAL, visit_row
 
 _CLAIMED, _FINISHED = 0, 1
+_LOW, _HIGH = Numbers._fields.index("low"), Numbers._fields.index("high")
 _SOURCES = ("machine", "primal_dual", "rows", "simd", "stencils")
 
 
@@ -49,6 +51,8 @@ def sweeper(form: Form, dtype: str) -> Callable[..., None]:
     ) -> None:  # fmt: skip
         (slabs, rows, width), (iterations, passes, bands) = shape, plan
         control = set_float_control(0, FLUSH_DENORMALS)
+        bounded = numbers[0, _LOW] > -math.inf or numbers[0, _HIGH] < math.inf
+        primal = BOUNDED_PRIMAL if bounded else PRIMAL
         tasks = 2 * bands - 1  # in each pass: the bands, then the wedges between them
         while True:
             task = fetch_add(counters, _CLAIMED, 1)
@@ -74,7 +78,7 @@ def sweeper(form: Form, dtype: str) -> Callable[..., None]:
                     if not first <= slab < last:
                         continue
                     iteration = begin + stage // 2
-                    action = MEASURE if iteration == end else stage % 2
+                    action = MEASURE if iteration == end else primal if stage % 2 else DUAL
                     entry = iteration if iteration < end else 0
                     objective = gap = 0.0
                     for row in range(rows):

@@ -49,8 +49,10 @@ class PrimalDual(Solver):
             return 2e-4  # its gap overstates the error more than the others' do
         if isinstance(outline.penalty, TVHessian):
             return 5e-5
-        profile = outline.penalty.profile
-        return 1e-4 if profile in (None, Profile()) else 2e-5
+        if outline.penalty.profile not in (None, Profile()):
+            return 2e-5
+        # 4e-4 is enough in a plane. Small images get a wider margin, for it costs nothing.
+        return 4e-4 if len(outline.shape) == 2 and math.prod(outline.shape) >= 2**17 else 1e-4
 
     def default_max_iter(self, outline: Outline) -> int:
         return 50_000

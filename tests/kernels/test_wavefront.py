@@ -73,10 +73,10 @@ def twin(z, form, steps, table):
     return u, np.sum((u - z) ** 2 / 2 + n.radius * first + n.second_radius * d.magnitude(bend))
 
 
-def check(kind, lifted, shape, dtype, threads=1):
+def check(kind, lifted, shape, dtype, threads=1, numbers=NUMBERS):
     form, steps = Form(kind, len(shape), lifted), (2.5, 1.5, 1.0)[-len(shape) :]
     z = np.random.default_rng(0).normal(size=shape).astype(dtype)
-    table = scheduled(form, NUMBERS, steps, 1.0, 0, 11)
+    table = scheduled(form, numbers, steps, 1.0, 0, 11)
     u = np.empty_like(z)
     with closing(Team(threads)) as team:
         space = Workspace(form, shape, steps, dtype, team)
@@ -94,6 +94,7 @@ def check(kind, lifted, shape, dtype, threads=1):
 def test_matches_its_twin(kind, lifted, dtype):
     for shape in SHAPES:
         check(kind, lifted, shape, dtype)
+        check(kind, lifted, shape, dtype, numbers=NUMBERS._replace(low=-np.inf, high=np.inf))
 
 
 @pytest.mark.parametrize("shape", [(331, 301), (49, 45, 47)], ids=str)

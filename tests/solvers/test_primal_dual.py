@@ -77,6 +77,14 @@ def test_a_start_from_coarser_grids_reaches_the_same_answer(shape):
     assert rms(tvr.restore(image, 0.6).image, exact(image, 0.6)[0]) < 1e-3 * np.ptp(image)
 
 
+@pytest.mark.parametrize("weight", [0.03, 0.1, 0.5])
+@pytest.mark.parametrize("penalty", ["tv", "anisotropic-tv"])
+def test_the_default_tolerance_suffices_on_a_large_plane(penalty, weight):
+    image = noisy_blocks((400, 400)).astype(np.float32)
+    default, tight = (tvr.restore(image, weight, penalty=penalty, tol=t) for t in (None, 1e-5))
+    assert rms(default.image, tight.image) < 1e-3
+
+
 @pytest.mark.parametrize("penalty", ["tv", "anisotropic-tv", "tv-hessian", "tgv"])
 def test_a_huge_weight_gives_the_mean(penalty):
     image = noisy_blocks((30, 20))
