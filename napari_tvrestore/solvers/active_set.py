@@ -75,7 +75,7 @@ class ActiveSet(Solver):
         idle = 0
         while idle < self.patience:
             before = search.value
-            search.advance(c, run)
+            search.advance(c, run, wary=idle > 0)
             yield search.iterate(number)
             # Step 5. One short step proves little, for the next set may allow a long one.
             idle = idle + 1 if abs(search.value - before) < self.stagnation * before else 0
@@ -114,7 +114,7 @@ class _Search:
             extras={"active_set": self._active.sum(), "pass": number, "step": self._step},
         )
 
-    def advance(self, c: float, run: Run) -> None:
+    def advance(self, c: float, run: Run, wary: bool) -> None:
         objective, slopes, lengths = self._objective, self._point.slopes, self._floored_lengths()
         # Step 2. Without the floor, any s above 1 would release every flat pixel at once.
         trial = self._multiplier + c * slopes
@@ -128,8 +128,17 @@ class _Search:
             released, trial * (limit / np.maximum(size, limit)), slopes * limit / lengths
         )
         multiplier = np.where(active, self._multiplier, free)
-        target = objective.data - objective.weight * adjoint(objective, multiplier)
-        target = _flattened(target, active.reshape(objective.shape))
+        pulled = objective.data - objective.weight * adjoint(objective, multiplier)
+        target = _flattened(pulled, active.reshape(objective.shape))
+        # Released together, some pixels may slope against their λ. Then no step descends, and
+        # the sets go round in a circle; so after an idle step those pixels stay flat.
+        while wary:
+            against = (objective.slopes(target)[0] * multiplier).sum(axis=0) < 0
+            if not (against := against & released & ~active).any():
+                break
+            active |= against
+            target = _flattened(pulled, active.reshape(objective.shape))
+            run.checkpoint()
 
         self._armijo(target - self._point.u, run)  # step 4
 

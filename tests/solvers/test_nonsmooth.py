@@ -109,6 +109,15 @@ def test_bundle_newton_solves_a_quadratic_in_one_step():
     assert tvr.restore(data, **problem, solver="bundle-newton", tol=1e-12).iterations == 1
 
 
+@pytest.mark.parametrize("weight", [0.2, 1])
+def test_the_active_sets_do_not_cycle(weight):
+    for seed in range(25):
+        data = noisy_blocks((64,), seed=seed)
+        result = tvr.restore(data, weight, solver="active-set")
+        assert result.converged
+        assert rms(result.image, tvr.restore(data, weight).image) < 3e-4
+
+
 def test_the_active_set_is_where_the_minimiser_is_flat():
     data, problem, _ = example(100, 1.0)
     result = tvr.restore(data, **problem, solver="active-set", tol=1e-12)
