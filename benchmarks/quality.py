@@ -204,7 +204,7 @@ def noiseless(pairs):
 
 def volumes(_):
     def rows():
-        for spacing in ((2, 1, 1), (4, 1, 1), (8, 1, 1)):
+        for spacing in ((2, 1, 1), (3, 1, 1), (5, 1, 1), (8, 1, 1)):
             clean = simulation.cells((24, 128, 128), spacing)
             for count in (2, 30):
                 noisy = _counted(count, 1)(clean)[1].astype(np.float32)

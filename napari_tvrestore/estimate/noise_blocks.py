@@ -76,7 +76,7 @@ def cosines(n: int) -> np.ndarray:
 
 
 def blocks_of(samples: list[np.ndarray]) -> Blocks | None:
-    """Finite, unclipped blocks from all over the samples; None if they hold none or are constant."""
+    """Finite, unclipped blocks from all over the samples; None if there are none that vary."""
     shape = samples[0].shape
     wide = [axis for axis, n in enumerate(shape) if n >= 2 * _SIDES[2]]
     wide = wide if len(wide) >= 2 else [axis for axis, n in enumerate(shape) if n >= _SIDES[2]]

@@ -24,6 +24,9 @@ _MOST_STEPS = 20
 _WORTHWHILE = 1e-4  # of the noise's variance; a smaller gain does not pay for a larger weight
 
 _MARGIN = 0.1  # of the bend, or about 1 % of the error; a smaller gain may be the estimate's chance
+# Noise is measured where the image is quietest, and the specimen hides its slowest part.
+# Both understate it, and too little smoothing costs more than too much.
+_CAUTION, _CAUTION_PER_CORRELATION = 0.06, 0.15
 
 
 class _Choice(NamedTuple):
@@ -76,15 +79,20 @@ def choose_denoising(
     if stein.variance <= 0:
         return untouched
 
-    def trial(choice: _Choice, near: _Trial | None) -> _Trial:
+    nearest = [max(lags[0], 0) if lags else 0 for lags in model.noise.correlation]
+    caution = _CAUTION + _CAUTION_PER_CORRELATION * float(np.mean(nearest or 0))
+
+    def trial(choice: _Choice, near: _Trial | None, caution: float = caution) -> _Trial:
         def cost(steps: float) -> float:
-            return denoising_risk(stein, posed(choice, steps), run) + _WORTHWHILE * steps
+            return denoising_risk(stein, posed(choice, steps), caution, run) + _WORTHWHILE * steps
 
         return _best_weight(cost, choice, near)
 
     best = _walk(trial, trial(first, None), "penalty", len(penalties))
     best = _walk(trial, best, "noise", len(noises))
     penalty, noise = penalties[best.choice.penalty], noises[best.choice.noise]
+    if not (isinstance(penalty, TVHessian) and (penalty.balance or 0) > _BALANCES[1]):
+        best = trial(best.choice, best, 0.0)  # flat regions show the noise in full
     weight = posed(best.choice, best.steps).weight * unit ** (2 - penalty.degree)
     return replace(model, weight=weight, penalty=penalty, noise=noise)
 
@@ -111,7 +119,7 @@ def _noises(model: Model) -> list[Noise]:
 
 
 def _canonical_order(samples: list[np.ndarray], model: Model) -> list[int]:
-    """An order of the axes that follows the content, so that a transposed image is treated alike."""
+    """An order of the axes that follows the content, so that transposing changes nothing."""
     sample = samples[0]
 
     def key(axis: int) -> tuple[float, int, float]:

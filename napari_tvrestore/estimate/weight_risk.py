@@ -20,14 +20,11 @@ from ..solvers.solve import solve
 from .weight_mosaic import Mosaic
 
 _NUDGE = 0.25  # of the noise's standard deviation
-# Noise is measured where the image is quietest, and its slowest part is hidden by the specimen.
-# Both understate it, and too little smoothing costs more than too much.
-_CAUTION, _CAUTION_PER_CORRELATION = 0.06, 0.12
 _TOL, _NEVER, _MOST_ITERATIONS = 2e-3, 1e-5, 200
 
 
 class Stein:
-    """A mosaic and its nudged twin. One probe serves all models, so their differences are precise."""
+    """A mosaic and its nudged twin. One probe serves all models, so they compare precisely."""
 
     def __init__(self, mosaic: Mosaic, noise: Noise) -> None:
         self.data, self._shares = (array.astype(np.float32) for array in mosaic)
@@ -48,14 +45,13 @@ class Stein:
         return misfit + 2 * (1 + caution) * passed
 
 
-def denoising_risk(stein: Stein, model: Model, run: Run) -> float:
+def denoising_risk(stein: Stein, model: Model, caution: float, run: Run) -> float:
     """Both solves take equally many iterations, so that they are one and the same function."""
     image, iterations = _solved(
         stein.data, model, replace(run, tol=_TOL, max_iter=_MOST_ITERATIONS)
     )
     nudged, _ = _solved(stein.nudged, model, replace(run, tol=_NEVER, max_iter=max(iterations, 1)))
-    nearest = np.mean([max(lags[0], 0) if lags else 0 for lags in model.noise.correlation] or 0)
-    return stein.risk(image, nudged, _CAUTION + _CAUTION_PER_CORRELATION * float(nearest))
+    return stein.risk(image, nudged, caution)
 
 
 def _solved(data: np.ndarray, model: Model, run: Run) -> tuple[np.ndarray, int]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from .parameters import Parameters, parameter
 
-Correlation = tuple[tuple[float, ...], ...]
+Lags = tuple[float, ...]
+Correlation = tuple[Lags, ...]
 
 _CORRELATION = (
     "For each spatial axis, the noise's correlation between pixels 1, 2, ... apart; "
@@ -66,7 +67,7 @@ class Gaussian(Noise):
     name: ClassVar[str] = "gaussian"
     summary: ClassVar[str] = "The same noise at every brightness."
     sigma: float | None = parameter(None, "The noise's standard deviation.", low=0)
-    correlation: Correlation = parameter((), _CORRELATION, tuple, low=-1, high=1)
+    correlation: tuple[Lags, ...] = parameter((), _CORRELATION, tuple, low=-1, high=1)
 
     @property
     def is_complete(self) -> bool:
@@ -97,10 +98,10 @@ class PoissonGaussian(Noise):
     gain: float | None = parameter(None, "Intensity units for each photon.", positive=True)
     offset: float = parameter(0.0, "The value recorded with no light.")
     read_noise: float = parameter(0.0, "The standard deviation with no light.", low=0)
-    correlation: Correlation = parameter((), _CORRELATION, tuple, low=-1, high=1)
+    correlation: tuple[Lags, ...] = parameter((), _CORRELATION, tuple, low=-1, high=1)
     stabilisation: float | None = parameter(
         None,
-        "How much harder denoising smooths bright pixels: 1 in step with their noise, 0 not at all.",
+        "How much harder bright pixels are smoothed: 1 in step with their noise, 0 not at all.",
         low=0,
         high=1,
     )
