@@ -1,6 +1,6 @@
 """Deconvolution beside scikit-image's Richardson-Lucy and unsupervised Wiener filter.
 
-    python benchmarks/deconvolution.py DATA [quality] [bars] [borders] [speed]
+    python benchmarks/deconvolution.py DATA [quality] [bars] [borders] [speed_2d] [speed_3d]
 
 DATA holds pairs/*_clean.* and deconvolution/*.tif. The tables are printed as Markdown.
 """
@@ -12,6 +12,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from scipy import ndimage, signal
 from skimage import data as samples
 from skimage import io, restoration
@@ -109,8 +110,6 @@ def quality(folder):
 
 
 def read(folder, name):
-    import tifffile
-
     return tifffile.imread(folder / "deconvolution" / f"{name}.tif")
 
 
@@ -189,8 +188,9 @@ def speed_3d(folder):
     def rows():
         for name, image, psf, settings in stacks(folder):
             chosen = tvr.restore(image, psf=psf, **settings | {"tol": 0.5}).recipe
-            given = {key: getattr(chosen, key) for key in ("weight", "penalty", "noise")}
-            yield timed(f"{name}, {chosen.penalty.name}", image, psf, 1, **settings, **given)
+            given = {key: getattr(chosen, key) for key in ("weight", "penalty", "noise", "bounds")}
+            label = f"{name}, {chosen.penalty.name}, {chosen.noise.name}"
+            yield timed(label, image, psf, 1, **settings, **given)
 
     table("Seconds, at a given weight, 3-D", ["stack", "RL, default", "restore", "ratio"], rows())
 

@@ -23,6 +23,7 @@ _BALANCES = (0.65, 0.0)
 _TYPICAL = 1.2  # weight, over the norm of the PSF times the noise's standard deviation
 _MOST_OCTAVES = 8
 _PRIOR = 2.0  # noise variances, summed over the pixels, for each squared octave from typical
+_MISFIT = 5  # noise variances; a model that fits leaves little more than one
 _LEAST_NOISE = 1e-5  # of the range; without any weight, rounding errors would be amplified
 
 
@@ -75,8 +76,11 @@ def choose_deblurring(
         for penalty in penalties[1:]:
             rival = tried(replace(best.model, penalty=penalty), best)
             best = rival if rival.cost < best.cost else best
-        for noise in noises[1:]:
-            rival = tried(replace(best.model, noise=noise), best)
+        if best.cost > _MISFIT * stein.variance:
+            # The PSF does not explain the data, and least squares would win by fitting its error.
+            best = best._replace(model=replace(best.model, noise=model.noise))
+        elif len(noises) > 1:
+            rival = tried(replace(best.model, noise=noises[1]), best)
             best = rival if rival.cost < best.cost else best
     return replace(best.model, weight=_typical_weight(best.model, unit) * 2**best.octaves)
 

@@ -33,7 +33,7 @@ class _Steps(NamedTuple):
     """At first, a step is left alone while it is within this factor of the wanted one."""
 
 
-# Small, steady steps settle the border soonest. The likelihood's curvature varies too much for them.
+# Small, steady steps settle the border soonest. The likelihood's curvature is too uneven.
 _SQUARES, _LIKELIHOOD = _Steps(0.05, 0.4, 9), _Steps(0.12, 1, 1)
 _SLACK_ITERATIONS = 150
 _RELAXATION = 1.7
