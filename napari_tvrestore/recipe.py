@@ -159,11 +159,11 @@ class Recipe:
 
     @classmethod
     def from_dict(cls, document: Any) -> "Recipe":
-        if not isinstance(document, Mapping) or type(document.get("format")) is not int:
+        if not isinstance(document, Mapping) or "format" not in document:
             raise ValueError('This is not a recipe: a recipe is a JSON object with "format": 1.')
         settings = dict(document)
-        version = settings.pop("format")
-        if not 1 <= version <= FORMAT:
+        version = Spec("", int, low=1).checked("The recipe's format", settings.pop("format"))
+        if version > FORMAT:
             raise ValueError(
                 f"The recipe has format {version}, and this release reads format {FORMAT}. "
                 "Upgrade napari-tvrestore to read a newer format."

@@ -14,6 +14,8 @@ _LARGEST_ARRAY = 2**26
 
 def parse_json(raw: bytes) -> Any:
     """Parse UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    if not raw.strip():
+        raise ValueError("The file is empty. Save the recipe again.")
     try:
         return json.loads(raw, object_pairs_hook=_without_repeats)
     except UnicodeDecodeError:

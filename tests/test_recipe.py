@@ -62,7 +62,9 @@ def test_loads_as_editors_save_it(tmp_path, encoding, newline):
         ('{"weight": 1}', "not a recipe"),
         ('{"format": 1, "weight": NaN}', "weight"),
         ("[" * 100_000, "nested too deeply"),
-        ("", "not valid JSON"),
+        ("", "empty"),
+        ('{"format": "1"}', "format must be a whole number"),
+        ('{"format": 1.0, "penalty": {"delta": 1}}', 'penalty has no "name"'),
     ],
     ids=lambda value: value[:20],
 )

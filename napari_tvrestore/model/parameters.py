@@ -118,7 +118,9 @@ def build(what: str, value: Any, classes: Mapping[str, type[Parameters]]) -> Any
     if isinstance(value, type) and value in classes.values():
         return value()
     values = dict(value) if isinstance(value, Mapping) else {"name": value}
-    name = values.pop("name", None)
+    if "name" not in values:
+        raise ValueError(f'The {what} has no "name". Give it one of: {", ".join(classes)}.')
+    name = values.pop("name")
     if not isinstance(name, str) or name not in classes:
         raise ValueError(unknown(what, name, ["auto", *classes]))
     return classes[name].from_values(values)

@@ -86,7 +86,7 @@ class PrimalDual(Solver):
             space.load(data, initial, shift, unit)
             space.measure(numbers)
             slope = (space.measures()[0] - floor) / (numbers.radius * data.size or 1)
-            done, stall = 0, _StallWatch()
+            done, restarted, stall = 0, 0, _StallWatch()
             while True:
                 objective, gap = space.measures()
                 gap = max(gap, 0.0)
@@ -99,12 +99,14 @@ class PrimalDual(Solver):
                 if stall.sees(done, relative):
                     if space.dtype == np.float32:
                         space.widen()
+                        # Late steps are too short to undo what rounding has done.
+                        restarted = done
                     elif relative < _DOUBLE_TOL:
                         message = f"Rounding keeps the gap at {relative:.0e}. Raise tol."
                         return Status("stalled", message)
                 count = self.check_every or _next_check(done, relative / run.tol)
                 count = min(count, run.max_iter - done)
-                table = scheduled(form, numbers, problem.steps, slope, done, count)
+                table = scheduled(form, numbers, problem.steps, slope, done - restarted, count)
                 space.advance(table, run.checkpoint)
                 done += count
 

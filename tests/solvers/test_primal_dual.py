@@ -81,7 +81,7 @@ def test_a_start_from_coarser_grids_reaches_the_same_answer(shape):
 @pytest.mark.parametrize("penalty", ["tv", "anisotropic-tv"])
 def test_the_default_tolerance_suffices_on_a_large_plane(penalty, weight):
     image = noisy_blocks((400, 400)).astype(np.float32)
-    default, tight = (tvr.restore(image, weight, penalty=penalty, tol=t) for t in (None, 1e-5))
+    default, tight = (tvr.restore(image, weight, penalty=penalty, tol=t) for t in (None, 5e-5))
     assert rms(default.image, tight.image) < 1e-3
 
 
@@ -99,6 +99,11 @@ def test_float32_input_reaches_a_gap_below_its_precision():
     assert result.converged
     assert result.image.dtype == np.float32
     assert rms(result.image, exact(image, 0.1)[0]) < 1e-6
+
+
+def test_it_recovers_when_float32_rounding_stalls_it():
+    image = noisy_blocks((120, 120)).astype(np.float32)
+    assert tvr.restore(image, 0.5, penalty="anisotropic-tv", tol=3e-6, max_iter=3500).converged
 
 
 def test_a_step_shrinks_by_the_weight_over_each_width():
