@@ -7,6 +7,7 @@ All scores are PSNR in dB. "Best" means tuned on the clean image, which no user 
 """
 
 import argparse
+import itertools
 import statistics
 import time
 from pathlib import Path
@@ -204,17 +205,15 @@ def noiseless(pairs):
 
 def volumes(_):
     def rows():
-        for spacing in ((2, 1, 1), (3, 1, 1), (5, 1, 1), (8, 1, 1)):
-            clean = simulation.cells((24, 128, 128), spacing)
-            for count in (2, 30):
-                noisy = _counted(count, 1)(clean)[1].astype(np.float32)
-                apart, together = (
-                    automatic(noisy, axes=a, spacing=spacing) for a in ("TYX", "ZYX")
-                )
-                yield str(spacing), str(count), *(psnr(x, clean) for x in (noisy, apart, together))
+        for make, step in itertools.product((simulation.cells, simulation.balls), (2, 4, 8)):
+            spacing = (step, 1, 1)
+            clean = make((24, 128, 128), spacing)
+            noisy = _counted(5, 1)(clean)[1].astype(np.float32)
+            apart, together = (automatic(noisy, axes=a, spacing=spacing) for a in ("TYX", "ZYX"))
+            yield make.__name__, str(spacing), *(psnr(x, clean) for x in (noisy, apart, together))
 
-    header = ["spacing", "photons a voxel", "noisy", "plane by plane", "`restore` in 3-D"]
-    print_table("Stacks of 24 × 128 × 128", header, rows())
+    header = ["scene", "spacing", "noisy", "plane by plane", "`restore` in 3-D"]
+    print_table("Stacks of 24 × 128 × 128 at 5 photons a voxel", header, rows())
 
 
 def intensities(pairs):

@@ -19,6 +19,17 @@ def shapes(size=256, seed=0):
     return image / image.max()
 
 
+def balls(shape, spacing, seed=0):
+    """Flat spheres with sharp edges, between 0 and 1."""
+    rng = np.random.default_rng(seed)
+    places = np.moveaxis(np.indices(shape), 0, -1) * spacing
+    extent, image = np.multiply(shape, spacing), np.full(shape, 0.1)
+    for _ in range(12):
+        distance = np.linalg.norm(places - rng.uniform(0, extent), axis=-1)
+        image[distance < rng.uniform(0.08, 0.2) * extent[-1]] = rng.uniform(0.4, 1)
+    return image
+
+
 def squares(size=256):
     """A chequerboard of wide squares."""
     return (np.indices((size, size)) // (size // 8)).sum(axis=0) % 2 * 0.8 + 0.2

@@ -53,7 +53,8 @@ def _measure(blocks: Blocks) -> tuple[Line, Spectrum]:
 
 
 def _photon_noise(blocks: Blocks, line: Line, correlation: Correlation) -> PoissonGaussian:
-    if blocks.counted:
+    if 0.6 < blocks.black_step / line.slope < 1.6 and _root(line) > -line.slope:
+        # The lowest value is one photon below the next, so it means that none was caught.
         bright = float(np.average(blocks.means, weights=blocks.means))
         gain = float(line.at(bright)) / bright * blocks.unit
         return PoissonGaussian(gain, blocks.origin, 0.0, correlation)

@@ -31,8 +31,8 @@ class Blocks:
     unit: float
     overlap: float
     """How many blocks share a pixel; at least 1."""
-    counted: bool
-    """Whether `origin` is the value of the many pixels that caught no photon."""
+    black_step: float
+    """If many pixels have the lowest value, the step from it to the next; else 0."""
     pixels: np.ndarray
     beside: dict[int, np.ndarray]
     """For each other axis, the blocks one pixel further along it."""
@@ -101,11 +101,11 @@ def blocks_of(samples: list[np.ndarray]) -> Blocks | None:
         return None
     origin = float(rows[0].min())
     rows = (rows - origin) / unit
-    counted = _counts_photons(rows[0])
-    rows = rows[:, _unclipped(rows[0], counted)]
-    counted = counted and np.mean(rows[0] == 0) > _MANY_BLACK
+    black = rows[0] == 0
+    black_step = float(rows[0][~black].min()) if black.mean() > _MANY_BLACK else 0.0
+    rows = rows[:, _unclipped(rows[0])]
     beside = dict(zip(others, rows[1:], strict=True))
-    return Blocks(axes, side, origin, unit, overlap, counted, rows[0], beside)
+    return Blocks(axes, side, origin, unit, overlap, black_step, rows[0], beside)
 
 
 def _cut(
@@ -123,13 +123,13 @@ def _cut(
     return np.stack([windows[np.ix_(*at)].reshape(-1, side ** len(axes)) for at in moved])
 
 
-def _unclipped(pixels: np.ndarray, counted: bool) -> np.ndarray:
+def _unclipped(pixels: np.ndarray) -> np.ndarray:
     """Which blocks are free of saturation, of clipping at the dark end and of filled borders."""
     constant = np.ptp(pixels, axis=1) == 0
     if constant.all():
         return constant
     stuck = pixels == 1
-    if not counted:
+    if not _counts_photons(pixels):
         stuck |= pixels == 0
     if constant.any():
         values, counts = np.unique(pixels[constant, 0], return_counts=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.noise import Gaussian, Noise, PoissonGaussian
-from ..model.penalties import TV, Penalty, TVHessian
+from ..model.penalties import TV, AnisotropicTV, Penalty, TVHessian
 from ..model.problem import Model
 from ..model.stabilise import stabilise, stabilised_slope
 from ..solvers.base import Run
@@ -17,7 +17,7 @@ from .samples import sample_span
 from .weight_mosaic import mosaic_of
 from .weight_risk import Stein, denoising_risk
 
-_BALANCES, _FIRST_BALANCE = (0.0, 0.15, 0.35, 0.6, 0.8, 0.95), 3
+_BALANCES, _FIRST_PENALTY = (0.0, 0.15, 0.35, 0.6, 0.8, 0.95), TVHessian(0.6)
 _STABILISATIONS, _FIRST_STABILISATION = (0.0, 0.5, 1.0), 1
 _STEP = 1.35  # between the weights that are tried
 _MOST_STEPS = 20
@@ -26,7 +26,7 @@ _WORTHWHILE = 1e-4  # of the noise's variance; a smaller gain does not pay for a
 _MARGIN = 0.1  # of the bend, or about 1 % of the error; a smaller gain may be the estimate's chance
 # Noise is measured where the image is quietest, and the specimen hides its slowest part.
 # Both understate it, and too little smoothing costs more than too much.
-_CAUTION, _CAUTION_PER_CORRELATION = 0.06, 0.15
+_CAUTION, _CAUTION_PER_CORRELATION = 0.06, 0.05
 
 
 class _Choice(NamedTuple):
@@ -56,7 +56,8 @@ def choose_denoising(
     """
     penalties, noises = _penalties(samples, model, free), _noises(model)
     first = _Choice(
-        min(_FIRST_BALANCE, len(penalties) - 1), min(_FIRST_STABILISATION, len(noises) - 1)
+        penalties.index(_FIRST_PENALTY) if _FIRST_PENALTY in penalties else 0,
+        min(_FIRST_STABILISATION, len(noises) - 1),
     )
     order = _canonical_order(samples, model)
     mosaic = mosaic_of([sample.transpose(order) for sample in samples])
@@ -98,9 +99,9 @@ def choose_denoising(
 
 
 def _penalties(samples: list[np.ndarray], model: Model, free: frozenset[str]) -> list[Penalty]:
-    """The complete penalties to choose from, in order of their balance."""
+    """The complete penalties to choose from, from the blockiest to the smoothest."""
     if "penalty" in free:
-        return [TVHessian(balance) if balance else TV() for balance in _BALANCES]
+        return [AnisotropicTV(), TV(), *(TVHessian(balance) for balance in _BALANCES[1:])]
     if model.penalty == TVHessian():
         return [TVHessian(balance) for balance in _BALANCES]
     if isinstance(model.noise, PoissonGaussian):
@@ -157,7 +158,8 @@ def _typical_weight(model: Model, brightness: float) -> float:
     if isinstance(noise, PoissonGaussian):
         sigma *= stabilised_slope(brightness, noise)
     grain = math.prod(1 + 2 * max(sum(lags), 0) for lags in noise.correlation)
-    return 0.6 * grain**0.4 * sigma ** (2 - model.penalty.degree)
+    blocky = 0.75 if isinstance(model.penalty, AnisotropicTV) else 1
+    return 0.6 * blocky * grain**0.4 * sigma ** (2 - model.penalty.degree)
 
 
 def _walk(
@@ -168,7 +170,8 @@ def _walk(
     for direction in (1, -1):
         while 0 <= (index := getattr(best.choice, field) + direction) < count:
             rival = trial(best.choice._replace(**{field: index}), best)
-            if rival.cost >= best.cost - _MARGIN * max(best.bend, 0):
+            gain = best.cost - rival.cost
+            if gain <= (_MARGIN * max(best.bend, 0) if best is start or direction > 0 else 0):
                 break
             best = rival
         if best is not start:

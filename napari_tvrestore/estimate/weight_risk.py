@@ -19,7 +19,7 @@ from ..solvers.base import Cancelled, Run
 from ..solvers.solve import solve
 from .weight_mosaic import Mosaic
 
-_NUDGE = 0.25  # of the noise's standard deviation
+_NUDGE = 0.12  # of the noise's standard deviation
 _TOL, _NEVER, _MOST_ITERATIONS = 2e-3, 1e-5, 200
 
 

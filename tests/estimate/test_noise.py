@@ -44,6 +44,12 @@ def test_zero_counts_pin_the_offset():
     assert (noise.offset, noise.read_noise) == (100, 0)
 
 
+def test_a_black_background_pins_the_offset():
+    light = ndimage.gaussian_filter(200 * simulation.shepp_logan(400), 2)
+    noise = estimate_noise(simulation.photons(light).round())
+    assert noise.offset == 0 and noise.gain == pytest.approx(1, rel=0.08)
+
+
 def test_read_noise_and_negative_values_after_background_subtraction():
     clean, noisy = camera(200, offset=-12, read=3)
     noise, levels = estimate_noise(noisy), np.array([0.0, 100, 400])

@@ -68,9 +68,10 @@ def test_a_clean_image_hardly_changes(clean):
     assert psnr(tvr.restore(clean).image, clean) > 45
 
 
-def test_a_stack_does_better_than_its_planes():
+@pytest.mark.parametrize("make", [simulation.cells, simulation.balls])
+def test_a_stack_does_better_than_its_planes(make):
     spacing = (3, 1, 1)
-    clean = 20 * simulation.cells((16, 64, 64), spacing)
+    clean = 20 * make((16, 64, 64), spacing)
     noisy = simulation.photons(clean).astype(np.float32)
     apart, whole = (tvr.restore(noisy, axes=axes, spacing=spacing) for axes in ("TYX", "ZYX"))
     assert psnr(whole.image, clean) > psnr(apart.image, clean) + 0.2
