@@ -99,7 +99,9 @@ class ComparisonDock(Container):
             signals["reference"] = comparison.reference
         curves, lines = self.canvas.curves, {k: np.asarray(v[index]) for k, v in signals.items()}
         curves.draw({label: (np.arange(len(y)), y) for label, y in lines.items()})
-        for drawn in (curves.axes.get_lines(), curves.axes.get_legend().get_lines()):
+        legend = curves.axes.get_legend()
+        assert legend is not None
+        for drawn in (curves.axes.get_lines(), legend.get_lines()):
             for line, style in zip(drawn[len(comparison) :], _BACKDROPS, strict=False):
                 line.set(color="grey", zorder=1, **style)
         curves.axes.set(xlabel="pixel", ylabel="intensity")

@@ -36,7 +36,7 @@ def _pivot(
     work: np.ndarray,
 ) -> int:
     factor, ones, target = work[2:], work[0], work[1]
-    factored = np.int64(0)
+    factored = size * 0  # a literal 0 would compile the helpers twice
     for pivot in range(1, 3 * costs.size + 1):
         # The minimum over the plane through the support's corners.
         _extend_cholesky(factor, factored, gram, support[:size], shift)

@@ -1,21 +1,41 @@
 """What the two bundle methods share: a bounded store of local models, and their limits."""
 
 import math
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from ..kernels.simplex import minimise_on_simplex
+from ..model.parameters import parameter
 from ..model.problem import Outline
+from .base import Solver
 from .scope import beyond_denoising
 
 
-def bundle_objection(outline: Outline, most_pixels: int) -> str | None:
-    if outline.penalty.profile is None:
-        return f"cannot take the penalty {outline.penalty.name!r}"
-    pixels = math.prod(outline.shape)
-    if pixels > most_pixels:
-        return f"takes at most {most_pixels} pixels, not {pixels}; give it a line or a small crop"
-    return beyond_denoising(outline)
+@dataclass(frozen=True, kw_only=True)
+class BundleMethod(Solver):
+    most_pixels: ClassVar[int]
+    descent: float = parameter(
+        0.01,
+        "A step is taken if it gains this share of what the model promised; else it is null.",
+        positive=True,
+        high=0.49,
+    )
+
+    def objection(self, outline: Outline) -> str | None:
+        if outline.penalty.profile is None:
+            return f"cannot take the penalty {outline.penalty.name!r}"
+        most, pixels = self.most_pixels, math.prod(outline.shape)
+        if pixels > most:
+            return f"takes at most {most} pixels, not {pixels}; give it a line or a small crop"
+        return beyond_denoising(outline)
+
+    def default_tol(self, outline: Outline) -> float:
+        return 1e-4
+
+    def default_max_iter(self, outline: Outline) -> int:
+        return 20_000
 
 
 class Bundle:

@@ -10,13 +10,12 @@ from scipy.linalg import cholesky_banded, lapack
 
 from ..model.differences import gradient_adjoint
 from ..model.parameters import parameter
-from ..model.problem import Outline, Problem
-from .base import Iterate, Iterates, Run, Solver
-from .bundle import Bundle, bundle_objection
+from ..model.problem import Problem
+from .base import Iterate, Iterates, Run
+from .bundle import Bundle, BundleMethod
 from .lower_bound import dual_value, flux_of, relative_gap, short_of_tol
 from .objective import Objective, Point, inner, norm
 
-MOST_PIXELS = 1024
 _USEFUL = 0.5  # m_R: how far a null step's model must lift the prediction
 _SHORTEST_SERIOUS = 1e-3  # t₀
 _DAMP_AFTER = 3  # i_ρ: null steps in a row after which new models lose their curvature
@@ -28,7 +27,7 @@ _ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, kw_only=True)
-class BundleNewton(Solver):
+class BundleNewton(BundleMethod):
     """A bundle method whose models are quadratic, so that it is Newton's method where it can be.
 
     It takes at most 1024 pixels, and uses the exact Hessian wherever there is one. The history's
@@ -41,24 +40,10 @@ class BundleNewton(Solver):
     source: ClassVar[str] = (
         'Lukšan and Vlček, "A bundle-Newton method for nonsmooth unconstrained minimization"'
     )
+    most_pixels: ClassVar[int] = 1024
     bundle_size: int = parameter(
         300, "How many quadratic models are kept; more are aggregated.", int, low=2, high=1000
     )
-    descent: float = parameter(
-        0.01,
-        "A step is taken if it gains this share of what the model promised; else it is null.",
-        positive=True,
-        high=0.49,
-    )
-
-    def objection(self, outline: Outline) -> str | None:
-        return bundle_objection(outline, MOST_PIXELS)
-
-    def default_tol(self, outline: Outline) -> float:
-        return 1e-4
-
-    def default_max_iter(self, outline: Outline) -> int:
-        return 20_000
 
     def iterates(self, problem: Problem, run: Run) -> Iterates:
         objective = Objective(problem)

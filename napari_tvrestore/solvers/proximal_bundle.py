@@ -8,20 +8,19 @@ from typing import ClassVar
 import numpy as np
 
 from ..model.parameters import parameter
-from ..model.problem import Outline, Problem
-from .base import Iterate, Iterates, Run, Solver
-from .bundle import Bundle, bundle_objection
+from ..model.problem import Problem
+from .base import Iterate, Iterates, Run
+from .bundle import Bundle, BundleMethod
 from .lower_bound import relative_gap, short_of_tol
 from .objective import Objective, inner
 
-MOST_PIXELS = 4096
 _GOOD_DESCENT = 0.5  # Kiwiel's m_R
 _ROUNDING = 1e-15
 _PATIENCE = 50  # null steps in a row that leave the model no better
 
 
 @dataclass(frozen=True, kw_only=True)
-class ProximalBundle(Solver):
+class ProximalBundle(BundleMethod):
     """Minimises a model made of cutting planes, held near the best point by a quadratic term.
 
     It sees only values and subgradients, and takes at most 4096 pixels. The history's column
@@ -34,25 +33,11 @@ class ProximalBundle(Solver):
     source: ClassVar[str] = (
         'Kiwiel, "Proximity control in bundle methods for convex nondifferentiable optimization"'
     )
+    most_pixels: ClassVar[int] = 4096
     bundle_size: int = parameter(
         200, "How many cutting planes are kept; more are aggregated.", int, low=2, high=1000
     )
-    descent: float = parameter(
-        0.01,
-        "A step is taken if it gains this share of what the model promised; else it is null.",
-        positive=True,
-        high=0.49,
-    )
     proximity: float = parameter(1.0, "The first weight of the quadratic term.", positive=True)
-
-    def objection(self, outline: Outline) -> str | None:
-        return bundle_objection(outline, MOST_PIXELS)
-
-    def default_tol(self, outline: Outline) -> float:
-        return 1e-4
-
-    def default_max_iter(self, outline: Outline) -> int:
-        return 20_000
 
     def iterates(self, problem: Problem, run: Run) -> Iterates:
         objective = Objective(problem)
