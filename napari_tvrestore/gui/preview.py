@@ -23,7 +23,7 @@ from .task import Task, strengthened
 from .viewport import visible_region
 
 PREVIEW_SLACK = 20
-"""Times the default tolerance. It halves the time, and differs by under 1e-3 of the range."""
+"""Times the default tolerance. It halves the time, and differs by about 1e-3 of the range."""
 
 _TICK_MILLISECONDS = 40
 _PATIENCE_SECONDS = 0.4

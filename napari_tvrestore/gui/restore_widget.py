@@ -182,6 +182,7 @@ class RestoreWidget(Container):
     def _start(self) -> None:
         if self._bar.job is not None:
             return
+        self.status.value = ""
         with notifying_errors():
             layer, task, edits, began = self._layer(), self._task(), self._edits, time.monotonic()
             self._previewer.stop()

@@ -29,43 +29,55 @@ assert not {"numba", "matplotlib", "qtpy"} & set(sys.modules), sorted(sys.module
 # napari colours a Labels layer with parallel kernels. Under workqueue, another parallel kernel
 # in a worker thread at the same moment would abort the process.
 WORKQUEUE = """
-import napari, numba, numpy as np
+import napari, numba, numpy as np, time
 from qtpy.QtWidgets import QApplication
 from napari_tvrestore.gui import restore_layer
 
 rng = np.random.default_rng(0)
 viewer = napari.Viewer(show=False)
-image = viewer.add_image(rng.random((256, 256), np.float32))
+image = viewer.add_image(rng.random((512, 512), np.float32))
 labels = viewer.add_labels(rng.integers(0, 10**6, (256, 256), np.int32))
-iterations, refreshes = [0, 0], 0
+labels.refresh()
+solving, refreshes = set(), 0
 
 def start(number):
     def note(progress):
-        iterations[number] = progress.iteration
-    endless = {"weight": 1, "tol": 1e-30, "max_iter": 10**9, "threads": 2}
-    return restore_layer(viewer, image, wait=False, callback=note, **endless)
+        if progress.iteration:
+            solving.add(number)
+    solving.discard(number)
+    return restore_layer(viewer, image, weight=1, threads=2, wait=False, callback=note)
 
 jobs = [start(0), start(1)]
-while refreshes < 20:
-    assert not any(job.done for job in jobs)
-    labels.refresh()
+while refreshes < 20:  # that overlap both runs
+    if any(job.done for job in jobs):
+        [job.wait() for job in jobs]
+        jobs = [start(0), start(1)]
+    if len(solving) == 2:
+        labels.refresh()
+        refreshes += 1
+    else:
+        time.sleep(0.001)
     QApplication.processEvents()
-    refreshes += min(iterations) > 0
-for job in jobs:
-    job.cancel()
 assert all(job.wait().data.std() < image.data.std() / 2 for job in jobs)
 assert numba.threading_layer() == "workqueue"  # raises unless a parallel kernel has run
 viewer.close()
 """
 
 UNFINISHED_AT_EXIT = """
+import time
 import numpy as np
 from napari.components import ViewerModel
 from napari_tvrestore.gui import restore_layer
 
 viewer = ViewerModel()
 layer = viewer.add_image(np.random.default_rng(0).random((256, 256), np.float32))
-restore_layer(viewer, layer, weight=1, tol=1e-30, max_iter=10**9, wait=False)
+
+def until_cancelled(progress):
+    while not job or not job[0].cancelled:
+        time.sleep(0.01)
+
+job = []
+job.append(restore_layer(viewer, layer, weight=1, callback=until_cancelled, wait=False))
 """
 
 

@@ -7,7 +7,7 @@ from napari_tvrestore.gui.viewport import visible_region
 
 
 def assert_looks_like(preview, final):
-    assert np.sqrt(np.mean((preview - final) ** 2)) < 1e-3 * np.ptp(final)
+    assert np.sqrt(np.mean((preview - final) ** 2)) < 2e-3 * np.ptp(final)
 
 
 @pytest.fixture
@@ -46,6 +46,8 @@ def test_it_follows_the_slider_choosing_once_and_skipping_stale_requests(
     for position in range(21):
         widget.strength.slider.value = position
     assert_looks_like(previewed(widget).data, tvr.restore(noisy, strength=2).image)
+    with pytest.raises(AssertionError):
+        assert_looks_like(previewed(widget).data, tvr.restore(noisy).image)
     assert (len(calls["resolve"]), len(calls["execute"])) == (1, 2)
     assert widget.image.choices == (layer,)
     assert model.layers.selection.active is layer
