@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .api import restore as restore
     from .comparison import Comparison as Comparison
     from .comparison import compare as compare
+    from .files import Outcome as Outcome
     from .files import restore_file as restore_file
     from .lazy import restore_lazy as restore_lazy
     from .model.noise import Gaussian as Gaussian
@@ -42,6 +43,7 @@ _HOMES = {
     "restore_file": "files",
     "compare": "comparison",
     "Comparison": "comparison",
+    "Outcome": "files",
     "Recipe": "recipe",
     "Result": "result",
     "Part": "result",
