@@ -12,7 +12,7 @@ _GAIN, _OFFSET, _READ_NOISE = 4.0, 100.0, 3.0  # of the simulated camera
 def _photographed(photons: np.ndarray) -> np.ndarray:
     rng = np.random.default_rng(0)
     counts = _GAIN * rng.poisson(photons) + rng.normal(_OFFSET, _READ_NOISE, photons.shape)
-    return counts.round().astype(np.uint16)
+    return np.rint(counts).astype(np.uint16)
 
 
 def cell() -> LayerData:
@@ -39,9 +39,9 @@ def phantom() -> LayerData:
     clean[(y < 232) & (y - 140 > 1.6 * abs(x - 76))] = 0.5
     for left, width in ((152, 16), (180, 10), (202, 6), (218, 3), (230, 2)):
         clean[148:232, left : left + width] = 0.9
-    noise = np.random.default_rng(0).normal(0, 0.1, clean.shape).astype(np.float32)
+    noise = 0.1 * np.random.default_rng(0).standard_normal(clean.shape)
     options = {"name": "phantom (simulated noise)", "contrast_limits": (-0.1, 1.1)}
-    return [(clean + noise, options, "image")]
+    return [(np.add(clean, noise, dtype=np.float32), options, "image")]
 
 
 def stack() -> LayerData:

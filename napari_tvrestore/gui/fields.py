@@ -32,6 +32,8 @@ class NumberField(LineEdit):
     rounded, and stays exact until it is edited.
     """
 
+    value: Any
+
     def __init__(
         self,
         value: Any = None,

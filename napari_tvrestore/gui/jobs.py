@@ -56,7 +56,7 @@ class Job:
         self._abandoned: Abandoned | None = None
 
         self._viewer.layers.events.removed.connect(self._check_wanted)
-        self._timer = QTimer() if QCoreApplication.instance() else None
+        self._timer: QTimer | None = QTimer() if QCoreApplication.instance() else None
         if self._timer is not None:
             self._timer.timeout.connect(self._poll)
             self._timer.start(_POLL_MILLISECONDS)

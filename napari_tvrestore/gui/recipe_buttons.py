@@ -26,12 +26,12 @@ class RecipeButtons(Container):
         )
         super().__init__(widgets=[row(self.load, self.save, self.reset, self.copy)], labels=False)
         self.margins = (0, 0, 0, 0)
-        self.load.clicked.connect(self._load)
+        self.load.clicked.connect(self._open)
         self.save.clicked.connect(self._save)
         self.reset.clicked.connect(self._reset)
         self.copy.clicked.connect(self._copy)
 
-    def _load(self) -> None:
+    def _open(self) -> None:
         from ..files import load_recipe
 
         path = ask_path(self.native, "Load a recipe", "Recipes (*.json);;Restored images (*)")
@@ -51,5 +51,7 @@ class RecipeButtons(Container):
 
     def _copy(self) -> None:
         with notifying_errors():
-            QApplication.clipboard().setText(self._restore.script())
+            clipboard = QApplication.clipboard()
+            assert clipboard is not None
+            clipboard.setText(self._restore.script())
             show_info("The script is on the clipboard.")

@@ -262,7 +262,8 @@ class RestoreWidget(Container):
         self._setting_changed()
 
     def _offer_solvers(self) -> None:
-        layer, shape = self.image.value, (2, 2)
+        layer = self.image.value
+        shape: tuple[int, ...] = (2, 2)
         if layer is not None:
             try:
                 shape = Layout.of(shape_of(self._region(layer)), self.axes.value).part_shape

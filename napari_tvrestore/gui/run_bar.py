@@ -101,7 +101,7 @@ class RunBar(Container):
         return self.job
 
     def _outermost(self) -> Any:
-        widget = self
+        widget: Any = self
         while widget.parent is not None:
             widget = widget.parent
         return widget

@@ -72,7 +72,7 @@ class SettingsPanel:
 
         self._per_channel: dict[str, PerChannel] = {}  # from a recipe; no control can show them
         self._wanted_solver, self._offering = "auto", False
-        controls = {"weight": [self.weight], "bounds": [bounds]}
+        controls: dict[str, list[Any]] = {"weight": [self.weight], "bounds": [bounds]}
         controls |= {"tol": [self.tol], "max_iter": [self.max_iter]}
         controls |= {name: [each.choice, each.form] for name, each in self._pickers.items()}
         for name, widgets in controls.items():
