@@ -32,10 +32,14 @@ _FROM_RECIPE = ("from the recipe", "recipe")
 _EACH = " For several channels, list one for each, with spaces between them."
 _OPTICS = {
     "na": ("NA", "", "The objective's numerical aperture."),
-    "refractive_index": ("Immersion index", "", "Air is 1, water 1.33, oil 1.518."),
-    "wavelength": ("Emission (nm)", "", "The wavelength of the light recorded." + _EACH),
-    "excitation": ("Excitation (nm)", "0.92 of the emission", "The laser's wavelength." + _EACH),
-    "pinhole": ("Pinhole (AU)", "1", "Its diameter in Airy units." + _EACH),
+    "refractive_index": (
+        "Index",
+        "",
+        "The immersion medium's refractive index. Air is 1, water 1.33, oil 1.518.",
+    ),
+    "wavelength": ("Emission", "nm", "The wavelength recorded, in nm." + _EACH),
+    "excitation": ("Excitation", "nm; 0.92 of the emission", "The laser's wavelength." + _EACH),
+    "pinhole": ("Pinhole", "1 Airy unit", "Its diameter in Airy units." + _EACH),
 }
 _CONFOCAL_ONLY = ("excitation", "pinhole")
 _LAYER_EVENTS = ("data", "scale", "units")
@@ -193,8 +197,15 @@ class PsfPanel(Form):
                 name="PSF" if len(arrays) == 1 else f"PSF {number}",
                 rgb=False,
                 scale=target.sizes[-psf.ndim :] if fits else None,
+                translate=_centring(target, psf.shape) if fits else None,
                 units=[target.unit] * psf.ndim if fits and target.unit else None,
                 colormap="magma",
                 contrast_limits=(0, float(psf.max())),
                 gamma=0.5,  # shows the faint rings and the cone
             )
+
+
+def _centring(target: Target, shape: tuple[int, ...]) -> list[float]:
+    """The translation that puts a PSF's centre on the image's, whose slice is on show at first."""
+    axes = zip(target.layout.part_shape[::-1], shape[::-1], target.sizes[::-1], strict=False)
+    return [((n - 1) // 2 - m // 2) * size for n, m, size in axes][::-1]

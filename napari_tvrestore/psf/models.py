@@ -15,8 +15,10 @@ from .arguments import POSITIVE, checked_shape, per_axis, require_size
 _SIGMAS = 4  # the reach of a Gaussian
 _SAMPLES = 8  # across the radius of the Airy disc, before they are summed into pixels
 _AIRY_RADII = 6  # the reach in focus
-_DEPTHS = 6  # the reach of the widefield cone, in distances to the first dark spot on the axis
-_WIDEST_CONE = 1.2  # radius over depth; wider rays are too faint to pay for their room
+# The reach of the widefield cone, in distances to the first dark spot on the axis. Haze from
+# beyond it is restored as ghosts above and below the object.
+_DEPTHS = 14
+_WIDEST_CONE = 0.8  # radius over depth; wider rays are too faint to pay for their room
 _FAINT = 0.01  # of the light, which the outskirts of a confocal PSF may lose
 _PLAUSIBLE = (1 / 200, 50)  # voxel size over wavelength
 _UNITS = "Give the voxel size and the wavelength in the same unit, such as nm."
@@ -68,7 +70,7 @@ def widefield(
     refractive_index : number
         Of the immersion medium, which the sample is taken to match.
     shape : one length for each axis
-        By default, enough for the core and the near part of the cone.
+        By default it reaches 14 axial resolutions from the focus. It should span the stack.
 
     References
     ----------
@@ -78,7 +80,7 @@ def widefield(
     Examples
     --------
     >>> widefield((300, 130, 130), na=1.45, wavelength=461, refractive_index=1.512).shape
-    (19, 67, 67)
+    (41, 93, 93)
     """
     lens = _Lens.of(na, refractive_index, wavelength)
     grid = _Grid.of(spacing, shape, lens, _DEPTHS)
@@ -118,7 +120,7 @@ def confocal(
     if not 0.2 < POSITIVE.checked("excitation", excitation) / wavelength < 5:
         raise ValueError(f"Give excitation ({excitation:g}) in the unit of wavelength.")
     pinhole = Spec("", positive=True, high=20).checked("pinhole (in Airy units)", pinhole)
-    grid = _Grid.of(spacing, shape, lens, min(2 + pinhole, _DEPTHS))
+    grid = _Grid.of(spacing, shape, lens, min(2 + pinhole, 6))
     radius = pinhole * lens.airy_radius
     margin = [math.ceil(radius / step) for step in grid.fine]
     rim = (radius - grid.radii([2 * n + 1 for n in margin])) / max(grid.fine)
