@@ -15,6 +15,7 @@ from .base import Iterate, Iterates, Run, Solver
 
 _FLOAT32_TOL = 2e-5  # smaller tolerances need float64
 _THREADED_PIXELS = 2**15
+_TILED_PIXELS = 2**18
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,11 @@ class ADMM(Solver):
         return None if outline.blurred else "only deblurs, so it needs a psf"
 
     def default_tol(self, outline: Outline) -> float:
-        """Tighter where iterations are cheap or few, and for small images, which are all border."""
-        loosest = 5e-3 if outline.poisson or len(outline.shape) == 3 else 1e-3
-        return min(max(math.prod(outline.shape) / 2**24, 1e-4), loosest)
+        """Tighter for small images, which are all border, and for planes that may be tiled."""
+        pixels = math.prod(outline.shape)
+        if len(outline.shape) < 3 and pixels > _TILED_PIXELS and not outline.poisson:
+            return 1.5e-3
+        return min(max(pixels / 2**24, 1e-4), 1e-2 if len(outline.shape) == 3 else 6e-3)
 
     def default_max_iter(self, outline: Outline) -> int:
         return 5000
