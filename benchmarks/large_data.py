@@ -51,7 +51,8 @@ def generate(path, size, scene):
 
 def run(source, target, flags):
     """The seconds and the peak resident bytes of the command."""
-    command = [sys.executable, "-m", "napari_tvrestore", "run", source, "-o", target, "-q", *flags]
+    command = [sys.executable, "-m", "napari_tvrestore", "run", source, "-o", target, "-q"]
+    command += ["--spacing", "1,1,1", *flags]
     began = time.perf_counter()
     _, status, usage = os.wait4(subprocess.Popen(command).pid, 0)
     if status:

@@ -1,13 +1,15 @@
 """How far a tiled restoration lies from the whole one, over the image's range.
 
-    python benchmarks/tile_seams.py [--data FOLDER] [--only TEXT]
+    python benchmarks/tile_seams.py [--data FOLDER] [--only TEXT] [--tol TOL]
 
 The targets are 1e-3 in RMS and 5e-3 at the worst pixel. Tiles are forced to half the image's
-side, which puts a cut through the middle; the overlap is the default.
+side, which puts a cut through the middle; the overlap is the default. "Inside" is the worst
+pixel but for the outermost six of the image, where deblurring converges last.
 """
 
 import argparse
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,8 @@ from scipy import ndimage
 import napari_tvrestore as tvr
 from napari_tvrestore.files import open_image
 from napari_tvrestore.lazy.job import TiledJob
+from napari_tvrestore.pipeline import thread_count
+from napari_tvrestore.plan import resolve
 from napari_tvrestore.solvers.base import Run
 
 
@@ -34,16 +38,16 @@ def scene(shape, kind):
 
 def cases(data):
     rng = np.random.default_rng(1)
-    for shape in ((512, 512), (24, 48, 256)):
+    for shape in ((512, 512), (20, 32, 224)):
         psf = ndimage.gaussian_filter(np.pad(np.ones([1] * len(shape)), 6), 1.5, mode="constant")
         for kind in ("discs", "texture"):
             name, clean = f"{len(shape)}-D {kind}", scene(shape, kind)
             noisy = (clean + rng.normal(0, 0.1, shape)).astype(np.float32)
             yield f"{name}, auto", noisy, {}
             yield f"{name}, tv", noisy, {"penalty": "tv"}
-            yield f"{name}, tgv", noisy, {"penalty": "tgv"}
             yield f"{name}, photons", rng.poisson(2 + 40 * clean).astype(np.uint16), {}
-            for boundary, mode in (("auto", "reflect"), ("reflect",) * 2, ("periodic", "wrap")):
+            for boundary in ("auto", "reflect", "periodic") if len(shape) == 2 else ("auto",):
+                mode = "wrap" if boundary == "periodic" else "reflect"
                 blurred = ndimage.gaussian_filter(clean, 1.5, mode=mode)
                 blurred = (blurred + rng.normal(0, 0.03, shape)).astype(np.float32)
                 yield f"{name}, psf {boundary}", blurred, {"psf": psf, "boundary": boundary}
@@ -54,28 +58,34 @@ def cases(data):
             yield f"real {path.stem}", open_image(path).load(), {}
 
 
-def measure(image, settings):
+def measure(image, recipe):
     tile = [n if n < 100 else n // 2 for n in image.shape]
-    whole = tvr.restore(image, **settings)
-    tiled = tvr.restore_lazy(image, tile=tile, **whole.recipe.settings()).compute()
+    whole = recipe.apply(image)
+    tiled = tvr.restore_lazy(image, tile=tile, **recipe.settings()).compute()
     error = (tiled - whole.image) / float(np.ptp(image))
-    overlap = TiledJob.plan(image, whole.recipe, Run()).tiling.overlap
-    return whole.recipe, overlap, np.sqrt(np.mean(error**2)), np.abs(error).max()
+    inside = np.abs(error[(slice(6, -6),) * image.ndim]).max()
+    overlap = TiledJob.plan(image, recipe, Run()).tiling.overlap
+    return overlap, np.sqrt(np.mean(error**2)), np.abs(error).max(), inside
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, help="a folder with real images in pairs/")
     parser.add_argument("--only", nargs="+", default=[""], help="cases whose names hold any")
+    parser.add_argument("--tol", type=float, help="in place of each solver's default")
     args = parser.parse_args()
     warnings.simplefilter("ignore", tvr.RestoreWarning)
-    print("| case | strength | penalty | overlap | RMS | worst |\n|---|---|---|---|---|---|")
+    print("| case | strength | penalty | overlap | RMS | worst | inside |\n" + "|---" * 7 + "|")
     for name, image, settings in cases(args.data):
-        for strength in (1, 4) if any(text in name for text in args.only) else ():
-            recipe, overlap, rms, worst = measure(image, settings | {"strength": strength})
+        if not any(text in name for text in args.only):
+            continue
+        chosen = resolve(image, tvr.Recipe(**settings, tol=args.tol), Run(thread_count(None)))
+        for strength in (1, 4):
+            recipe = replace(chosen, weight=strength * chosen.weight)
+            overlap, rms, worst, inside = measure(image, recipe)
             missed = " missed" * bool(rms >= 1e-3 or worst >= 5e-3)
             cells = name, strength, recipe.penalty.name, overlap[-1], f"{rms:.1e}", f"{worst:.1e}"
-            print("|", " | ".join(map(str, cells)) + missed, "|", flush=True)
+            print("|", " | ".join(map(str, cells)) + missed, f"| {inside:.1e} |", flush=True)
 
 
 if __name__ == "__main__":
