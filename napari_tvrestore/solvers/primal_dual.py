@@ -58,7 +58,7 @@ class PrimalDual(Solver):
         return 50_000
 
     def iterates(self, problem: Problem, run: Run) -> Iterates:
-        if is_flattened(problem):
+        if is_flattened(problem, run):
             mean = np.clip(problem.data.mean(dtype=np.float64), *problem.bounds)
             flat = np.full_like(problem.data, mean)
             yield Iterate(0, lambda: flat, problem.data_term(flat), residual=0.0, gap=0.0)

@@ -93,6 +93,20 @@ def test_a_huge_weight_gives_the_mean(penalty):
     np.testing.assert_allclose(result.image, image.mean(), rtol=1e-12)
 
 
+@pytest.mark.parametrize("penalty", ["tv", tvr.TVHessian(1), "tgv"], ids=str)
+def test_the_rough_test_for_a_flat_answer_implies_the_sharp_one(penalty, monkeypatch):
+    image = np.repeat([[0.0, 1.0]], 8, axis=1).repeat(5, axis=0)
+
+    def is_flat(weight):
+        result = tvr.restore(image, weight, penalty=penalty, callback=lambda _: True)
+        return np.ptp(result.image) == 0
+
+    weights = 2.0 ** np.arange(12)
+    sharp = set(filter(is_flat, weights))
+    monkeypatch.setattr("napari_tvrestore.solvers.flat._MOST_PIXELS", 0)
+    assert set() < set(filter(is_flat, weights)) < sharp
+
+
 def test_float32_input_reaches_a_gap_below_its_precision():
     image = noisy_blocks((16, 16)).astype(np.float32)
     result = tvr.restore(image, 0.1, tol=1e-9)
