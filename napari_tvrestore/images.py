@@ -35,7 +35,7 @@ def as_floats(block: Any) -> np.ndarray:
     """Load `block` as a contiguous array of its result type; masked pixels become NaN."""
     dtype = result_dtype(block.dtype)
     if isinstance(block, np.ma.MaskedArray):
-        block = block.astype(dtype).filled(np.nan)
+        block = np.ma.filled(block.astype(dtype), np.nan)
     return np.require(np.asarray(block), dtype, ["C", "A"])
 
 

@@ -83,7 +83,7 @@ class _Job:
         self.missing: list[int] = []
 
     def run(self, threads: int) -> list[Part]:
-        tasks = [(number, *part) for number, part in enumerate(self._layout.parts())]
+        tasks = [(number, c, index) for number, (c, index) in enumerate(self._layout.parts())]
         if (
             threads == 1
             or self._count < threads
@@ -92,7 +92,7 @@ class _Job:
             return [self._solve(*task, threads) for task in tasks]
         with ThreadPoolExecutor(threads, "tvrestore-frames") as pool:
             try:
-                return list(pool.map(lambda task: self._solve(*task, 1), tasks))
+                return list(pool.map(lambda task: self._solve(*task, threads=1), tasks))
             except BaseException:
                 self._monitor.cancelled = True
                 raise

@@ -222,7 +222,7 @@ def join_channels(recipes: Sequence[Recipe]) -> Recipe:
     """The inverse of `split_channels`."""
     if len(recipes) == 1:
         return recipes[0]
-    varying = {}
+    varying: dict[str, Any] = {}
     for name in _BY_CHANNEL:
         values = [getattr(recipe, name) for recipe in recipes]
         if not all(np.array_equal(value, values[0]) for value in values):

@@ -4,7 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba import extending
 from numba.core import event
+
+intrinsic: Any = extending.intrinsic  # untyped, for calls omit the first argument
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -8,7 +8,8 @@ from typing import Any
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+from .compile import intrinsic
 
 FLUSH_DENORMALS = 0x8040  # x86's FTZ and DAZ: flat regions decay into slow denormal numbers
 

@@ -6,8 +6,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
+from .compile import intrinsic
 from .primal_dual import Form, Numbers, dual_step, measure, primal_step
 from .simd import Vector, vector_type
 from .stencils import Site

@@ -10,7 +10,7 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class Spec:
         if (
             isinstance(value, numbers.Real)
             and not isinstance(value, bool)
-            and abs(value) < 1e308
+            and abs(cast(float, value)) < 1e308
             and self.low <= float(value) <= self.high
             and (float(value) > 0 or not self.positive)
             and (self.kind is not int or float(value).is_integer())
