@@ -198,6 +198,8 @@ class RestoreWidget(Container):
                     self.status.value = "Cancelled while the image was being read."
                     return None
                 self.status.value = describe_end(outcome.result, time.monotonic() - began)
+                if outcome.result.recipe.psf is not None:
+                    self.status.value += " If peaks look white, raise the contrast limit."
                 if layer.blending == "additive" and layer.visible:
                     self.status.value += " Hide the original to see the result alone."
                 if edits == self._edits:

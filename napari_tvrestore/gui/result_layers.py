@@ -73,4 +73,10 @@ def result_layer(
         "history": result.history,
         "parts": result.parts,
     }
-    return layer_like(layer, result.image, name, region, metadata=metadata)
+    new = layer_like(layer, result.image, name, region, metadata=metadata)
+    if result.recipe.psf is not None:  # deblurring raises peaks: let the slider reach them
+        low, high = new.contrast_limits_range
+        peak = float(np.fmax.reduce(result.image, axis=None))
+        new.contrast_limits_range = low, max(high, peak)
+        new.contrast_limits = layer.contrast_limits
+    return new
