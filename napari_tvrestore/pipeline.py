@@ -3,6 +3,7 @@
 import math
 import os
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -92,7 +93,7 @@ class _Job:
             return [self._solve(*task, threads) for task in tasks]
         with ThreadPoolExecutor(threads, "tvrestore-frames") as pool:
             try:
-                return list(pool.map(lambda task: self._solve(*task, threads=1), tasks))
+                return list(pool.map(partial(self._solve, threads=1), *zip(*tasks, strict=True)))
             except BaseException:
                 self._monitor.cancelled = True
                 raise
