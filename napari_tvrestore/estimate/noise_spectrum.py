@@ -20,6 +20,7 @@ _STRUCTURE_PER_GROWTH = 3.0
 # Ring 2 over ring 4 is 14 for noise blurred by a Gaussian of 1.5 pixels, and 44 for one of 2.
 _WIDEST_GRAIN = (18.0, 30.0)
 _WIDEST_ON_FLOOR, _CLEAR_FLOOR = (6.0, 11.0), 300
+_GRAINY = 4.0
 _LAGS = 4
 _NEGLIGIBLE = 0.03
 _STRONGEST = 0.9
@@ -87,9 +88,11 @@ def _without_structure(
             if ring <= 2:
                 level = min(level, outer * max(outer / kept[ring + 2], 1))
             rise = power[ring] / outer - 1
-            if abs(rise) < 2.5 * error and ring < FINE_RING:
+            # Once the noise is known to be grainy, a further rise is expected and needs no proof.
+            chance = 0.0 if outer > _GRAINY * floor else 2.5 * error
+            if abs(rise) < chance and ring < FINE_RING:
                 share = 0.0
-            elif rise > 2.5 * error:
+            elif rise > chance:
                 share = graininess * max(level / outer - 1, 0) / rise
         noise[members] = outer + share * (shape - outer)
         kept[ring] = noise[members].mean()
