@@ -76,7 +76,7 @@ def test_noise_and_weight_are_chosen_once_for_each_channel():
 
 
 def test_only_what_is_asked_for_is_read():
-    source = Counted(np.broadcast_to(noisy((2, 40_000))[0], (40_000, 40_000)))
+    source = Counted(np.broadcast_to(noisy((2, 2000))[0], (2000, 2000)))
     lazy = tvr.restore_lazy(source, 0.1, tile=64, overlap=8)
     assert (source.read, lazy.shape, lazy.dtype) == (0, source.shape, np.float32)
     lazy[70:80, 70:80].compute()
