@@ -16,7 +16,7 @@ _FAINTEST = 0.1  # of the brightest bead
 _MOST_BEADS = 200
 _WIDEST = 1.3  # of the usual width; anything wider is a clump
 _NEAREST = 2.5  # widths to the next bead
-_REACH = 4  # widths
+_REACH = 3  # widths
 _SATURATED = 4  # pixels at the image's maximum
 
 
@@ -39,7 +39,7 @@ def from_beads(image: Any, *, shape: Sequence[int] | None = None) -> np.ndarray:
     image : array
         One channel of beads smaller than the resolution, as (y, x) or (z, y, x).
     shape : one length for each axis
-        By default, four full widths at half maximum to each side.
+        By default, three full widths at half maximum to each side.
 
     Examples
     --------
