@@ -178,7 +178,7 @@ class _Lens:
         j0, j1 = special.j0(x), special.j1(x)
         j2 = np.divide(2 * j1, x, out=np.ones_like(x), where=x > 0) - j0
         terms = ((1 + cos, j0), (math.sqrt(2) * sin, j1), (1 - cos, j2))
-        profiles = sum(np.abs((waves * factor) @ bessel) ** 2 for factor, bessel in terms)
+        profiles = np.sum([np.abs((waves * part) @ bessel) ** 2 for part, bessel in terms], axis=0)
         return lambda z: np.interp(radii, table, profiles[z])
 
 
