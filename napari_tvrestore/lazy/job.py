@@ -12,8 +12,7 @@ from ..estimate.samples import channel_samples
 from ..images import as_floats
 from ..memory import require_bytes, working_bytes
 from ..model.parameters import Spec, is_sequence
-from ..pipeline import doubts as doubts
-from ..pipeline import execute
+from ..pipeline import doubts, execute
 from ..plan import model_of, resolve
 from ..recipe import Recipe, split_channels
 from ..solvers.base import Cancelled, Run
