@@ -22,7 +22,7 @@ from .weight_risk import Stein
 
 _GAP = 4  # between patches, in widths of the PSF's core
 _SIDES = {1: (100, 512), 2: (20, 32), 3: (10, 20)}  # in such widths, and at least in pixels
-_PIXELS = {1: (2**13, 2**14), 2: (2**13, 2**16), 3: (2**17, 2**18)}  # the fewest and the most
+_PIXELS = {1: (2**13, 2**14), 2: (2**14, 2**16), 3: (2**17, 2**18)}  # the fewest and the most
 _SHARE = 1 / 8  # of the samples' pixels, so that the search costs about as much as the solve
 _FEWEST_PATCHES = 3
 _HAZE = 0.05  # of the light
