@@ -63,7 +63,7 @@ def _emit_row(
     offsets = (builder.add(first, whole(k)) for k in range(len(Numbers._fields)))
     n = Numbers(*(Vector.splat(builder, scalar(numbers, offset)) for offset in offsets))
     outer_axes = range(form.ndim - 1)
-    strides = [builder.mul(rows, width), width][: form.ndim - 1] + [whole(1)]
+    strides = [*[builder.mul(rows, width), width][: form.ndim - 1], whole(1)]
     unit = [outer(axis, cgutils.true_bit) for axis in (*outer_axes, 2)]
     front = [outer(axis, inner[axis]) for axis in outer_axes]
     back = [outer(axis, inner[2 + axis]) for axis in outer_axes]

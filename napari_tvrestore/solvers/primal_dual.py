@@ -1,7 +1,6 @@
 """The fast denoiser: an accelerated primal-dual hybrid gradient method."""
 
 import math
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from typing import ClassVar
