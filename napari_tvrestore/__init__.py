@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .comparison import Comparison as Comparison
     from .comparison import compare as compare
     from .files import Outcome as Outcome
+    from .files import load_recipe as load_recipe
     from .files import restore_file as restore_file
     from .lazy import restore_lazy as restore_lazy
     from .model.noise import Gaussian as Gaussian
@@ -43,6 +44,7 @@ _HOMES = {
     "restore_file": "files",
     "compare": "comparison",
     "Comparison": "comparison",
+    "load_recipe": "files",
     "Outcome": "files",
     "Recipe": "recipe",
     "Result": "result",

@@ -39,6 +39,13 @@ def as_floats(block: Any) -> np.ndarray:
     return np.require(np.asarray(block), dtype, ["C", "A"])
 
 
+def missing_notes(missing: int, pixels: int) -> list[str]:
+    """The warning about pixels that are not finite. An image that has no others is refused."""
+    if missing == pixels:
+        raise ValueError("Every pixel of the image is NaN or infinite. Check how it was made.")
+    return [f"{missing} pixels are NaN or infinite. They are NaN in the result."] * bool(missing)
+
+
 def require_sane_span(span: float, dtype: np.dtype) -> None:
     """Refuse a range of values whose differences overflow `dtype`, or their squares float64."""
     widest = _WIDEST_SPAN[dtype.name]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .axes import Index, Layout
-from .images import as_floats, checked_image, result_dtype
+from .images import as_floats, checked_image, missing_notes, result_dtype
 from .memory import require_memory
 from .model.parameters import Spec
 from .model.psf import psf_doubts
@@ -55,13 +55,9 @@ def execute(
 
     job = _Job(image, layout, recipe, initial, monitor)
     parts = job.run(threads)
-    missing = sum(job.missing)
-    if missing == math.prod(layout.shape):
-        raise ValueError("Every pixel of the image is NaN or infinite. Check how it was made.")
-    if missing:
-        notes.append(f"{missing} pixels are NaN or infinite. They are NaN in the result.")
+    notes += missing_notes(sum(job.missing), math.prod(layout.shape))
     failed = [
-        part for part in parts if part.status.code not in ("converged", "settled", "cancelled")
+        part for part in parts if not part.status.is_finished and part.status.code != "cancelled"
     ]
     if failed:
         share = f"{len(failed)} of {len(parts)} parts did not converge. " if len(parts) > 1 else ""

@@ -16,13 +16,13 @@ from .estimate.weight import choose_denoising
 from .images import require_sane_span
 from .model.blur import BOUNDARIES
 from .model.noise import Gaussian, Noise, PoissonGaussian
-from .model.penalties import TV, Huber, Penalty, SmoothedTV, TVHessian
+from .model.penalties import TV, Penalty, TVHessian
 from .model.problem import UNBOUNDED, Model
 from .model.psf import fitted_psf, split_psf
 from .model.stabilise import stabilise
 from .recipe import Recipe, join_channels, split_channels
 from .solvers.base import Run, Solver
-from .solvers.registry import automatic_solver, require_able
+from .solvers.registry import PENALTY_FALLBACKS, automatic_solver, require_able
 
 
 def resolve(image: Any, recipe: Recipe, run: Run) -> Recipe:
@@ -105,7 +105,7 @@ def _within_reach(
     """Keep the automatic choices to what a named solver takes, or refuse before any work."""
     outline = model.outline(layout.part_shape)
     if estimated and "penalty" in free and solver.objection(outline._replace(penalty=TVHessian())):
-        candidates = (TV(), SmoothedTV(), Huber())
+        candidates = PENALTY_FALLBACKS
         able = [p for p in candidates if solver.objection(outline._replace(penalty=p)) is None]
         model, free = replace(model, penalty=(able or candidates)[0]), free - {"penalty"}
         outline = model.outline(layout.part_shape)

@@ -17,6 +17,7 @@ from .model.noise import NOISES
 from .model.parameters import Parameters, Spec, build, is_sequence, unknown
 from .model.penalties import PENALTIES
 from .model.psf import checked_psf
+from .recipe_changes import overridden
 from .recipe_json import decode_array, encode_array, parse_json
 from .solvers.registry import SOLVERS
 
@@ -151,7 +152,7 @@ class Recipe:
         """Restore `image` by this recipe. `changes` are further arguments of `restore`."""
         from .api import restore
 
-        return restore(image, **(self.settings() | changes))
+        return restore(image, **overridden(self, changes))
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, as plain dicts, lists, strings and numbers."""

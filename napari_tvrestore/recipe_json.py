@@ -19,7 +19,9 @@ def parse_json(raw: bytes) -> Any:
     try:
         return json.loads(raw, object_pairs_hook=_without_repeats)
     except UnicodeDecodeError:
-        raise ValueError("This is not JSON text. Save the recipe as UTF-8.") from None
+        raise ValueError(
+            "This is not JSON text. Save a recipe as UTF-8; load_recipe reads an output's."
+        ) from None
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise ValueError(f"This is not valid JSON: {error.msg} at {place}.") from None

@@ -20,7 +20,7 @@ MEMBERS = {
     tvr.Part: "channel converged history index iterations status weight",
     tvr.Status: "code message",
     tvr.Progress: "fraction gap history image iteration objective part parts recipe residual stage",
-    tvr.Outcome: "converged recipe seconds status target warnings weight",
+    tvr.Outcome: "recipe seconds status target warnings weight",
     tvr.Comparison: "minimiser reference table",
 }
 

@@ -72,3 +72,20 @@ def test_a_faulty_file_is_named_with_its_fault(tmp_path, text, message):
     (tmp_path / "faulty.json").write_text(text)
     with pytest.raises(ValueError, match=f"faulty.json.*{message}"):
         tvr.Recipe.load(tmp_path / "faulty.json")
+
+
+def test_changes_reopen_what_was_resolved_for_the_old_problem():
+    image, psf = noisy_blocks((16, 16)), np.ones((3, 3))
+    recipe = tvr.restore(image, 0.1, spacing=(0.2, 0.1)).recipe
+    for changes in ({"psf": psf}, {"penalty": "huber"}, {"solver": "chambolle"}):
+        fresh = tvr.restore(image, 0.1, spacing=(0.2, 0.1), **changes).recipe
+        assert recipe.apply(image, **changes).recipe == fresh
+    assert recipe.apply(image, strength=2).weight == 0.2
+    assert recipe.apply(np.stack([image] * 2), axes="TYX").recipe.spacing == (1, 0.2, 0.1)
+    assert recipe.apply(np.stack([image] * 2), axes="ZYX").recipe.spacing == (0.1, 0.2, 0.1)
+
+
+def test_a_named_solver_and_its_tolerance_outlive_another_penalty():
+    recipe = tvr.Recipe(weight=0.1, penalty="huber", solver="fixed-point", tol=1e-3)
+    used = recipe.apply(noisy_blocks((16, 16)), penalty="smoothed-tv").recipe
+    assert (used.solver.name, used.tol) == ("fixed-point", 1e-3)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ..axes import CHANNEL, OTHER, SPATIAL, Layout
 from ..recipe import Recipe, recipe_of
+from ..recipe_changes import overridden
 from .metadata import Metadata
 
 _ROLES = {"Z": "depth", "T": "time", "C": "channels"}
@@ -24,7 +25,7 @@ def adapt(
 ) -> Adapted:
     """The recipe for an image with `metadata`, from a `base` recipe and explicit `settings`."""
     base = base or Recipe()
-    recipe = recipe_of(base.settings() | {"axes": None, "spacing": None} | dict(settings))
+    recipe = recipe_of(overridden(base, {"axes": None, "spacing": None, **settings}))
     notes: list[str] = []
     if recipe.axes is None:
         axes = _assumed_axes(shape, metadata.axes, base.axes, notes)

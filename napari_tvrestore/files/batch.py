@@ -165,8 +165,11 @@ def _skip(task: FileTask, row: Row) -> bool:
             "output, or pass --overwrite."
         )
     if not changed:
-        row.status, row.weight = "skipped", recipe.weight
+        short = output.record.get("status") == "not-converged"
+        row.status, row.weight = "not-converged" if short else "skipped", recipe.weight
         row.messages = (*task.notes, *output.record.get("warnings", ()))
+        if short:
+            row.messages += ("The output is an earlier run's; --overwrite makes it again.",)
     return not changed
 
 

@@ -27,11 +27,6 @@ class Outcome:
     warnings: tuple[str, ...] = ()
 
     @property
-    def converged(self) -> bool:
-        """Whether every part met its tolerance, or ended by its method's own rule."""
-        return self.status == "done"
-
-    @property
     def weight(self) -> float | tuple[float, ...] | None:
         """The weight used, or one for each channel where they differ."""
         return None if self.recipe is None else self.recipe.weight

@@ -12,6 +12,7 @@ import numpy as np
 from ..atomic import atomic_path, writing
 from ..axes import Layout
 from ..estimate.samples import channel_samples
+from ..images import missing_notes
 from ..lazy.job import TiledJob
 from ..lazy.schedule import Scheduler, scheduler_for, ticker
 from ..lazy.source import Source
@@ -235,11 +236,12 @@ def _verdict(
 ) -> tuple[Any, list[str]]:
     """The status of the whole run, and its warnings."""
     notes = list(job.notes)
-    if missing := sum(summary["missing"] for summary in summaries):
-        if missing == math.prod(job.source.shape):
-            store.discard()
-            raise ValueError("Every pixel of the image is NaN or infinite. Check how it was made.")
-        notes.append(f"{missing} pixels are NaN or infinite. They are NaN in the result.")
+    try:
+        missing = sum(summary["missing"] for summary in summaries)
+        notes += missing_notes(missing, math.prod(job.source.shape))
+    except ValueError:
+        store.discard()
+        raise
     if failures := [summary["failure"] for summary in summaries if summary["failure"]]:
         notes.append(f"{len(failures)} of {len(summaries)} tiles did not converge. {failures[0]}")
     notes += clipping_notes(sum(summary["clipped"] for summary in summaries), dtype)

@@ -82,7 +82,7 @@ def restore_file(
     Returns
     -------
     Outcome
-        With `status` ("done", "not-converged" or "cancelled"), `converged`, `recipe`, `weight`,
+        With `status` ("done", "not-converged" or "cancelled"), `recipe`, `weight`,
         `seconds` and `warnings`, which are also issued as `RestoreWarning`.
     """
     options = {"overwrite": overwrite, "tile": tile, "overlap": overlap, "scheduler": scheduler}
@@ -181,7 +181,7 @@ class FileTask:
             return Outcome(target, "cancelled", None, time.perf_counter() - began)
         image, clipped = converted(result.image, dtype)
         notes = [*result.warnings, *clipping_notes(clipped, dtype)]
-        status: Any = "done" if result.status.code in ("converged", "settled") else "not-converged"
+        status: Any = "done" if result.status.is_finished else "not-converged"
         record = new_record(result.recipe, self.request) | {"status": status, "warnings": notes}
         require_vacant(target, options.overwrite, store=False)  # it may have appeared meanwhile
         with atomic_path(target) as draft:

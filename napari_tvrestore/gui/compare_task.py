@@ -16,7 +16,7 @@ from .psf_making import Made
 from .regions import narrowed
 
 
-class Outcome(NamedTuple):
+class Compared(NamedTuple):
     comparison: Comparison
     pixels: np.ndarray
     notices: list[str]
@@ -33,7 +33,7 @@ class CompareTask:
     solvers: list[Solver]
     make_psf: Callable[[], Made] | None = None
 
-    def perform(self, report: Callable[[Report], bool]) -> Outcome | None:
+    def perform(self, report: Callable[[Report], bool]) -> Compared | None:
         """Gives None if cancelled before the first solver."""
         recipe, notices = self.part.completed(self.recipe), list[str]()
         if self.make_psf is not None:
@@ -49,4 +49,4 @@ class CompareTask:
         except Cancelled:
             return None
         found = run_comparison(pixels, self.solvers, recipe, reference=reference, callback=report)
-        return Outcome(found, pixels, notices) if found else None
+        return Compared(found, pixels, notices) if found else None

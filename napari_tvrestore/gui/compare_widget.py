@@ -16,7 +16,7 @@ from ..model.penalties import PENALTIES
 from ..recipe import Recipe
 from .compare_region import LINE, RECTANGLE, SHAPE_TYPES, SLICE, WHOLE, Cutout, cutout
 from .compare_solvers import SolverList
-from .compare_task import CompareTask, Outcome
+from .compare_task import Compared, CompareTask
 from .compare_view import LiveHistories, comparison_dock, show_histories
 from .convergence import convergence_dock
 from .fields import (
@@ -194,7 +194,7 @@ class CompareWidget(Container):
                 dock.plot("distance")
             live = LiveHistories(self._viewer)
 
-            def work(job: Job) -> Outcome | None:
+            def work(job: Job) -> Compared | None:
                 def report(latest: Report) -> bool:
                     if not job.report(latest):
                         live.offer(latest)
@@ -223,7 +223,7 @@ class CompareWidget(Container):
         recipe = replace(self._model(), **typed)
         return CompareTask(data, clean, self._cutout(), recipe, solvers, make_psf)
 
-    def _finish(self, source: _Source, outcome: Outcome | None) -> Comparison | None:
+    def _finish(self, source: _Source, outcome: Compared | None) -> Comparison | None:
         if outcome is None:
             self.status.value = "Cancelled before the first solver."
             return None

@@ -11,7 +11,7 @@ from .convergence import convergence_dock, find_convergence_dock
 from .lifetime import has_window
 from .notify import show_info, show_warnings
 from .result_layers import geometry, layer_like, result_layer, stacked
-from .task import SWEEP, Outcome, Task
+from .task import SWEEP, Restoration, Task
 from .wording import describe_run
 
 
@@ -28,7 +28,7 @@ class Delivery:
         if isinstance(progress, Progress) and progress.recipe is not None:
             self._plot(progress.recipe, progress.history, live=True)
 
-    def show_outcome(self, outcome: Outcome | None) -> Image | None:
+    def show_outcome(self, outcome: Restoration | None) -> Image | None:
         """Add the layers, and return that of the restored image."""
         if outcome is None:
             return None
@@ -52,7 +52,7 @@ class Delivery:
             self._label = self._label or dock.free_label(describe_run(self._layer.name, recipe))
             dock.show_run(self._label, history, live)
 
-    def _beneath(self, outcome: Outcome) -> list[Image]:
+    def _beneath(self, outcome: Restoration) -> list[Image]:
         if outcome.residual is None:
             return []
         limits = (-outcome.residual_limit, outcome.residual_limit)
@@ -60,7 +60,7 @@ class Delivery:
         looks = {"contrast_limits": limits, "colormap": "gray", "gamma": 1.0}
         return [layer_like(self._layer, outcome.residual, name, region, **looks)]
 
-    def _above(self, outcome: Outcome) -> list[Any]:
+    def _above(self, outcome: Restoration) -> list[Any]:
         layer, layers = self._layer, []
         if outcome.sweep is not None:
             place = stacked(geometry(layer, self._task.sweep), "strength")

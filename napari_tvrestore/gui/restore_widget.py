@@ -1,6 +1,7 @@
 """The "Restore" widget. It wires the panels together; each of them has a file of its own."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ from .run_bar import RunBar, describe_progress
 from .script_text import script_for
 from .settings_panel import SettingsPanel
 from .streaming import start_streaming
-from .task import SWEEP_TEXT, Outcome, Step, Task
+from .task import SWEEP_TEXT, Restoration, Step, Task
 from .wording import describe_choices, describe_end
 
 _NOT_MEASURED = "The noise is measured when you preview or restore."
@@ -125,14 +126,22 @@ class RestoreWidget(Container):
         self._viewer.dims.events.ndisplay.connect(self._offer_solvers)
 
     def recipe(self) -> Recipe:
-        """The settings on show, with what the last run chose if they are still that run's."""
-        return self._last[0] if self._last else self._task().full_recipe()[0]
+        """The settings on show, with what the last run chose if that holds for the whole layer.
+
+        What was chosen for one channel does not suit the others, nor that for a plane a volume.
+        """
+        task = self._task()
+        everything = whole(self._layer())
+        if self._last:
+            chosen, region = self._last
+            run, layer = (Layout.of(shape_of(box), chosen.axes) for box in (region, everything))
+            if (run.channels, run.part_shape) == (layer.channels, layer.part_shape):
+                return chosen
+        return replace(task, region=everything).full_recipe()[0]
 
     def script(self) -> str:
-        layer = self._layer()
-        return script_for(
-            layer, self.recipe(), self._last[1] if self._last else self._region(layer)
-        )
+        task = self._task()
+        return script_for(self._layer(), *self._last or (task.full_recipe()[0], task.region))
 
     def show_recipe(self, recipe: Recipe) -> None:
         """Set the controls to `recipe`. Where it gives no axes or spacing, the layer's hold."""
@@ -193,7 +202,7 @@ class RestoreWidget(Container):
                 if isinstance(progress, Progress) and progress.recipe and edits == self._edits:
                     self._show_choices(progress.recipe)
 
-            def finished(outcome: Outcome | None) -> Any:
+            def finished(outcome: Restoration | None) -> Any:
                 if outcome is None:
                     self.status.value = "Cancelled while the image was being read."
                     return None

@@ -64,7 +64,7 @@ def result_layer(
     layer: Any, result: Result, suffix: str = "restored", region: Region | None = None
 ) -> Image:
     """The layer of `result`, with the recipe, status and history in its metadata."""
-    unfinished = result.status.code not in ("converged", "settled")
+    unfinished = not result.status.is_finished
     name = f"{layer.name} {suffix}{' (unfinished)' if unfinished else ''}"
     metadata = {
         "recipe": result.recipe,

@@ -5,10 +5,10 @@ from typing import Any
 
 from ..model.blur import BOUNDARIES
 from ..model.noise import NOISES
-from ..model.penalties import PENALTIES, TV, Huber, SmoothedTV
+from ..model.penalties import PENALTIES, TV
 from ..model.problem import Outline
 from ..recipe import PerChannel, Recipe
-from ..solvers.registry import SOLVERS, able_solvers
+from ..solvers.registry import PENALTY_FALLBACKS, SOLVERS, able_solvers
 from . import styles
 from .fields import Choice, Form, Note, NumberField, column, row
 from .parameter_form import Picker
@@ -139,7 +139,7 @@ class SettingsPanel:
             return
         penalties = [penalty]
         if penalty == "auto":  # an automatic weight comes with a penalty that suits the solver
-            penalties = [TV(), SmoothedTV(), Huber()] if self._automatic else [TV()]
+            penalties = list(PENALTY_FALLBACKS) if self._automatic else [TV()]
         poisson = blurred and self.noise.choice.value == "poisson"
         bounded = poisson or (self.low.value, self.high.value) != (None, None)
         outlines = [Outline(each, shape, bounded, blurred, poisson) for each in penalties]

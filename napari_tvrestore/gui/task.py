@@ -33,7 +33,7 @@ class Step(NamedTuple):
 
 
 @dataclass(eq=False)
-class Outcome:
+class Restoration:
     result: Result
     notices: list[str]
     residual: np.ndarray | None = None
@@ -65,7 +65,7 @@ class Task:
             recipe = replace(recipe, psf=psf)
         return narrowed(recipe, checked_image(self.data).shape, self.region), notices
 
-    def perform(self, report: Report) -> Outcome | None:
+    def perform(self, report: Report) -> Restoration | None:
         """Restore the region. Gives None if cancelled before there was an image."""
         recipe, notices = self.full_recipe()
         try:
@@ -73,7 +73,7 @@ class Task:
         except Cancelled:
             return None
         result = execute(image, recipe, callback=report, **self.options)
-        outcome = Outcome(result, notices)
+        outcome = Restoration(result, notices)
         if result.status.code != "cancelled":
             self._add_extras(outcome, image, report)
         return outcome
@@ -104,7 +104,7 @@ class Task:
         require_memory(layout, self.data.dtype, recipe)
         return load(self.data, region, lambda share: report(Step(share, "Reading the image…")))
 
-    def _add_extras(self, outcome: Outcome, image: np.ndarray, report: Report) -> None:
+    def _add_extras(self, outcome: Restoration, image: np.ndarray, report: Report) -> None:
         result = outcome.result
         if self.residual:
             outcome.residual = np.subtract(image, result.image, dtype=result.image.dtype)

@@ -117,7 +117,7 @@ class TiledJob:
         )
         if result.status.code == "cancelled":
             raise Cancelled
-        failure = None if result.status.code in ("converged", "settled") else result.status
+        failure = None if result.status.is_finished else result.status
         return SolvedTile(result.image[inner].copy(), missing, failure)
 
     def channel_of(self, number: int) -> int:

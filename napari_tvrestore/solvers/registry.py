@@ -1,5 +1,6 @@
 """Every solver, listed once. Widget, command line, docs and tests all read this list."""
 
+from ..model.penalties import TV, Huber, SmoothedTV
 from ..model.problem import Outline
 from .active_set import ActiveSet
 from .admm import ADMM
@@ -39,7 +40,9 @@ _CLASSES: tuple[type[Solver], ...] = (
 )
 SOLVERS = {solver.name: solver for solver in _CLASSES}
 
-_AUTOMATIC = (DynamicProgramming(), PrimalDual(), ADMM())
+AUTOMATIC = (DynamicProgramming(), PrimalDual(), ADMM())
+PENALTY_FALLBACKS = (TV(), SmoothedTV(), Huber())
+"""For an automatic weight with a named solver: the first of these that the solver takes."""
 
 
 def able_solvers(outline: Outline) -> list[str]:
@@ -49,7 +52,7 @@ def able_solvers(outline: Outline) -> list[str]:
 
 def automatic_solver(outline: Outline) -> Solver:
     """The fastest solver for such a problem."""
-    return next(solver for solver in _AUTOMATIC if solver.objection(outline) is None)
+    return next(solver for solver in AUTOMATIC if solver.objection(outline) is None)
 
 
 def require_able(solver: Solver, outline: Outline) -> None:

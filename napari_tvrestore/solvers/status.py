@@ -26,6 +26,11 @@ class Status:
     code: Code
     message: str
 
+    @property
+    def is_finished(self) -> bool:
+        """Whether the method ran to its proper end."""
+        return self.code in ("converged", "settled")
+
     def __str__(self) -> str:
         return f"{self.code}: {self.message}"
 

@@ -60,7 +60,7 @@ def test_losing_a_worker_midway_changes_nothing(client, counts):
     outcome = tvr.restore_file(
         "in.npy", "out.zarr", 20, tile=8, scheduler=client, callback=kill_midway
     )
-    assert outcome.converged and 0 < lost_at[0] < 96
+    assert outcome.status == "done" and 0 < lost_at[0] < 96
     np.testing.assert_array_equal(zarr.load("out.zarr/0"), tvr.restore_lazy(image, 20, tile=8))
 
 

@@ -211,3 +211,16 @@ def test_a_terminal_gets_a_progress_bar(image):
             while more := file.read(999):
                 shown += more
     assert process.returncode == 0 and b"%|" in shown
+
+
+def test_a_second_run_still_reports_what_did_not_converge(image, tvrestore):
+    for _ in range(2):
+        tvrestore("in.tif -o out/ --weight 50 --max-iter 2")
+        assert report()[0]["status"] == "not-converged"
+
+
+def test_flags_adjust_an_earlier_outputs_recipe(image, tvrestore):
+    tvrestore("in.tif -o first.tif --weight 5")
+    assert tvrestore("in.tif -o second.tif --recipe first.tif --strength 2 --psf-sigma 1")[0] == 0
+    recipe = tvr.load_recipe("second.tif")
+    assert (recipe.weight, recipe.solver.name) == (10, "admm")

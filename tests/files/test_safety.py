@@ -183,12 +183,8 @@ def test_cancelling_keeps_the_old_output(image, target):
     with pytest.raises(FileExistsError, match="overwrite"):
         tvr.restore_file("in.tif", target, 20)
     outcome = tvr.restore_file("in.tif", target, 20, overwrite=True, callback=lambda _: True)
-    assert (outcome.status, outcome.converged, open_image(target).recipe.weight) == (
-        "cancelled",
-        False,
-        0,
-    )
-    assert tvr.restore_file("in.tif", target, 20, overwrite=True).converged
+    assert (outcome.status, open_image(target).recipe.weight) == ("cancelled", 0)
+    assert tvr.restore_file("in.tif", target, 20, overwrite=True).status == "done"
     assert (open_image(target).recipe.weight, listing()) == (20, ["in.tif", target])
 
 

@@ -4,6 +4,7 @@ import threading
 import time
 
 import napari
+import npe2
 import numpy as np
 import pytest
 from napari.components import ViewerModel
@@ -59,6 +60,7 @@ def open_widget(viewer):
 @pytest.fixture
 def model(qapp, settle):
     """A viewer without a window, which is much quicker to make."""
+    npe2.PluginManager.instance().discover()  # a window would, and readers need it
     yield ViewerModel()
     for job in running_jobs():
         job.cancel()

@@ -109,3 +109,12 @@ def test_copy_as_python_reproduces_the_run(
     assert names["restored"] is not made
     np.testing.assert_array_equal(names["restored"].data, made.data)
     np.testing.assert_array_equal(names["restored"].translate, made.translate)
+
+
+def test_one_channels_choice_is_not_saved_for_all(model, widget, press, noisy):
+    model.add_image(np.stack([noisy, 50 * noisy]))
+    widget.slice_only.value = True
+    for axes, pinned in (("CYX", False), ("ZYX", False), ("TYX", True)):
+        widget.axes.value = axes
+        press(widget)
+        assert (widget.recipe().weight != "auto") == pinned
