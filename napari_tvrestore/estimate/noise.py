@@ -10,13 +10,14 @@ from .noise_level import Line, dark_level, fit_line, ring_trust
 from .noise_spectrum import FINE_RING, Spectrum, correlation_of, spectrum_of
 
 _ROUNDING = 1e-7  # of the range: less than this is not noise
+_FEWEST = 512  # pixels; in a smaller image every block may hold an edge
 _MEDIAN_STEP = 0.954  # the median difference of two unit normal values
 
 
 def noise_of(samples: list[np.ndarray], family: Noise | None = None) -> Noise:
     """A complete noise model of the kind of `family`, or of whichever kind fits if that is None."""
     photons = isinstance(family, PoissonGaussian)
-    blocks = blocks_of(samples)
+    blocks = blocks_of(samples) if sum(sample.size for sample in samples) >= _FEWEST else None
     if blocks is None:
         return _from_steps(samples, photons)
     line, spectrum = _measure(blocks)
@@ -98,7 +99,7 @@ def _even(
 
 
 def _from_steps(samples: list[np.ndarray], photons: bool) -> Noise:
-    """For images with no room for a block: from the median step between neighbours."""
+    """For images with too little room for blocks: from the median step between neighbours."""
     finite = [
         np.where(np.isfinite(sample), sample.astype(np.float64), np.nan) for sample in samples
     ]

@@ -11,6 +11,7 @@ import numpy as np
 from ..kernels.primal_dual import DATA, Numbers
 from .base import Run
 from .schedule import scheduled
+from .team import Team
 from .workspace import Workspace
 
 _ITERATIONS = 40
@@ -29,7 +30,7 @@ def start_from_coarse(space: Workspace, numbers: Numbers, steps: Sequence[float]
     steps = [step if axis in halved else step / 2 for axis, step in enumerate(steps)]
     numbers = numbers._replace(radius=numbers.radius / 2)
     coarse = Workspace(space.form, shape, steps, space.dtype, space.team)
-    coarse.load(_restricted(z, halved), None, 0, 1)
+    coarse.load(_restricted(z, halved, shape, space.team), None, 0, 1)
     coarse.measure(numbers)
     start_from_coarse(coarse, numbers, steps, run)
     table = scheduled(space.form, numbers, steps, mean_slope, 0, _ITERATIONS)
@@ -46,11 +47,22 @@ def _corners(coarse: np.ndarray, halved: Sequence[int]) -> list[tuple[slice, ...
     ]
 
 
-def _restricted(fine: np.ndarray, halved: Sequence[int]) -> np.ndarray:
-    for axis in halved:
-        pairs = np.moveaxis(fine, axis, 0)
-        fine = np.moveaxis(pairs[:-1:2] + pairs[1::2], 0, axis)
-    return fine / 2 ** len(halved)
+def _restricted(
+    fine: np.ndarray, halved: Sequence[int], shape: Sequence[int], team: Team
+) -> np.ndarray:
+    """The mean over each coarse pixel."""
+    coarse = np.empty(shape, fine.dtype)
+    first, *others = (fine[corner] for corner in _corners(coarse, halved))
+
+    def average(rows: slice) -> None:
+        total = coarse[rows]
+        np.add(first[rows], others[0][rows], out=total)
+        for other in others[1:]:
+            total += other[rows]
+        total /= 1 + len(others)
+
+    team.share(average, team.slices(len(coarse)))
+    return coarse
 
 
 def _prolong(coarse: np.ndarray, fine: np.ndarray, axis: int, halved: Sequence[int]) -> None:

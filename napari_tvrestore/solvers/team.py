@@ -19,6 +19,11 @@ class Team:
         others = [self._pool.submit(work, task) for task in tasks[1:]]
         return [work(tasks[0]), *(other.result() for other in others)]
 
+    def slices(self, length: int, count: int | None = None) -> list[slice]:
+        """`length` items in `count` even runs, or in one for each thread."""
+        count = count or self.size
+        return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
+
     def join_in(self, work: Callable[[], None], count: int) -> None:
         """Call `work`, which shares itself out and returns when all is done, on `count` threads."""
         if self._pool is not None:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from .team import Team
 _LANES = VECTOR_BYTES // 4
 _PAGE = 1024  # float32 values
 _PIXELS_PER_THREAD = 2**15  # below this, waking a thread costs more than it saves
+_SLABS_PER_BAND, _BANDS_PER_THREAD = 32, 4
 _NEAR_CACHE, _FAR_CACHE = 2**19, 2**22  # bytes that a pass may keep in flight
 _WORK_PER_CALL = 2**30  # values times iterations: a fraction of a second, so Cancel is prompt
 
@@ -36,8 +36,7 @@ class Workspace:
         self._origin = (rows + 1) * self._shape[2] + _LANES if form.ndim > 1 else _LANES
         self._sums = np.zeros((slabs, 2))
         self._allocate(np.dtype(dtype))
-        bands = max(1, min(team.size, math.prod(shape) // _PIXELS_PER_THREAD, slabs // 16))
-        self._borders = [slabs * k // bands for k in range(bands + 1)]
+        self._threads = max(1, min(team.size, math.prod(shape) // _PIXELS_PER_THREAD, slabs // 16))
 
     def _allocate(self, dtype: np.dtype) -> None:
         # Fields start at different places in a page, or they would compete for cache sets.
@@ -119,8 +118,8 @@ class Workspace:
         return float(objective), float(gap)
 
     def _run(self, numbers: np.ndarray, iterations: int) -> None:
-        bands = len(self._borders) - 1
-        plan = (iterations, max(-(-iterations // self._depth()), 1), bands)
+        bands = self._band_count()
+        plan = (iterations, max(-(-iterations // self._depth(bands)), 1), bands)
         layout = (
             self._fields,
             self._origin,
@@ -129,21 +128,26 @@ class Workspace:
             self._units.astype(self.dtype),
         )
         work = numbers.astype(self.dtype), plan, self._sums, np.zeros(2, np.int64)
-        self.team.join_in(partial(self._sweep, *layout, *work), bands)
+        self.team.join_in(partial(self._sweep, *layout, *work), self._threads)
 
-    def _depth(self) -> int:
+    def _band_count(self) -> int:
+        """Several for each thread where there is room, so that a slow core holds no one up."""
+        room = self._shape[0] // (_SLABS_PER_BAND * self._threads)
+        return 1 if self._threads == 1 else self._threads * min(max(room, 1), _BANDS_PER_THREAD)
+
+    def _depth(self, bands: int) -> int:
         """How many iterations one pass holds: what fits in the cache and keeps wedges small."""
         slab_bytes = self._fields[:, : math.prod(self._shape[1:])].nbytes
         slabs_each = 1 if self.form.is_first_order else 2
         near, far = (size // (slab_bytes * slabs_each) for size in (_NEAR_CACHE, _FAR_CACHE))
         depth = min(near, 16) if near >= 4 else min(max(far, 2), 8)
-        if len(self._borders) > 2:
-            thinnest = self._borders[1] // slabs_each
-            depth = min(depth, max(thinnest // 32, 4), (thinnest - 2) // 2)
+        if bands > 1:
+            share, thinnest = (self._shape[0] // (n * slabs_each) for n in (self._threads, bands))
+            depth = min(depth, max(share // 32, 4), (thinnest - 2) // 2)
         return depth
 
     def _bands(self) -> list[slice]:
-        return [slice(first, last) for first, last in pairwise(self._borders)]
+        return self.team.slices(self._shape[0], self._threads)
 
     def _view(self, field: int) -> np.ndarray:
         flat = self._fields[field, self._origin : self._origin + math.prod(self._shape)]

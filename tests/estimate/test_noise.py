@@ -149,3 +149,10 @@ def test_real_widefield_noise(shared_data):
     noise = estimate_noise(noisy)
     assert sigma_at(noise, ndimage.uniform_filter(clean)) == pytest.approx(12.4, rel=0.06)
     assert nearest(noise) == pytest.approx([0.62, 0.64], abs=0.04)
+
+
+@pytest.mark.parametrize("shape", [(16, 14), (10, 20), (21, 22), (7, 8, 9)], ids=str)
+def test_an_edge_in_a_tiny_image_is_not_noise(shape):
+    image = np.random.default_rng(0).normal(0, 0.1, shape)
+    image[tuple(slice(n // 4, n - n // 3) for n in shape)] += 0.7
+    assert estimate_noise(image).sigma == pytest.approx(0.1, rel=0.3)
