@@ -61,11 +61,12 @@ def _resolve_channel(image: Any, layout: Layout, channel: int, wanted: Recipe, r
     if isinstance(wanted.solver, Solver):
         model, free = _within_reach(wanted.solver, model, free, layout, estimated)
 
-    if not model.noise.is_complete and (estimated or isinstance(model.noise, PoissonGaussian)):
+    given = model.noise.is_complete
+    if not given and (estimated or isinstance(model.noise, PoissonGaussian)):
         model = replace(model, noise=noise_of(samples(), None if "noise" in free else model.noise))
     noise = model.noise
     if model.psf is not None and isinstance(noise, PoissonGaussian) and wanted.bounds is None:
-        model = replace(model, bounds=(noise.offset, math.inf))  # no negative light
+        model = replace(model, bounds=(_darkness(noise, given), math.inf))
 
     if wanted.weight == "auto":
         choose = choose_denoising if model.psf is None else choose_deblurring
@@ -97,6 +98,17 @@ def _checked_samples(image: Any, layout: Layout, channel: int) -> list[np.ndarra
     samples = channel_samples(image, layout, channel)
     require_sane_span(sample_span(samples), samples[0].dtype)
     return samples
+
+
+def _darkness(noise: PoissonGaussian, given: bool) -> float:
+    """The least value that does not mean negative light.
+
+    An estimated offset may be too high, and would cut off dim structure. The level at which the
+    variance would vanish is surer, and never above the true offset.
+    """
+    assert noise.gain is not None
+    noiseless = noise.offset - noise.read_noise**2 / noise.gain
+    return noise.offset if given else min(noise.offset, max(noiseless, 0.0))
 
 
 def _within_reach(
