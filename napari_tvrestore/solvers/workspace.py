@@ -140,7 +140,7 @@ class Workspace:
         slab_bytes = self._fields[:, : math.prod(self._shape[1:])].nbytes
         slabs_each = 1 if self.form.is_first_order else 2
         near, far = (size // (slab_bytes * slabs_each) for size in (_NEAR_CACHE, _FAR_CACHE))
-        depth = min(near, 16) if near >= 4 else min(max(far, 2), 8)
+        depth = min(near, 16) if near >= 4 else min(max(far, 4), 8)
         if bands > 1:
             share, thinnest = (self._shape[0] // (n * slabs_each) for n in (self._threads, bands))
             depth = min(depth, max(share // 32, 4), (thinnest - 2) // 2)
