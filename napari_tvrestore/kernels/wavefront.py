@@ -35,7 +35,7 @@ def sweeper(form: Form, dtype: str) -> Callable[..., None]:
     - `edges`: along a row, the forward and backward coefficients and the mask of real pixels;
     - `units`: 1 / step along slabs, rows and width;
     - `numbers`: a row of `Numbers` for each iteration, and at least one;
-    - `plan`: the numbers of iterations, passes and bands;
+    - `plan`: the numbers of iterations, passes and bands, and 1 to measure at the end or 0;
     - `sums`: for each slab, where the objective and the gap are left at the end;
     - `counters`: two zeros, by which threads claim tasks in order and wait for earlier ones.
       A thread that comes late or never is not waited for.
@@ -49,7 +49,7 @@ def sweeper(form: Form, dtype: str) -> Callable[..., None]:
         fields: Any, origin: Any, shape: Any, edges: Any, units: Any, numbers: Any, plan: Any,
         sums: Any, counters: Any,
     ) -> None:  # fmt: skip
-        (slabs, rows, width), (iterations, passes, bands) = shape, plan
+        (slabs, rows, width), (iterations, passes, bands, measuring) = shape, plan
         control = set_float_control(0, FLUSH_DENORMALS)
         bounded = numbers[0, _LOW] > -math.inf or numbers[0, _HIGH] < math.inf
         primal = BOUNDED_PRIMAL if bounded else PRIMAL
@@ -63,7 +63,7 @@ def sweeper(form: Form, dtype: str) -> Callable[..., None]:
             while fetch_add(counters, _FINISHED, 0) < number * tasks + (0 if is_band else bands):
                 yield_core()
             begin, end = iterations * number // passes, iterations * (number + 1) // passes
-            stages = 2 * (end - begin) + (number == passes - 1)
+            stages = 2 * (end - begin) + measuring * (number == passes - 1)
             top = slabs * (piece if is_band else piece - bands + 1) // bands
             bottom = slabs * (piece + 1) // bands if is_band else top
             for front in range(top, bottom + 2 * stages):

@@ -102,24 +102,25 @@ class Workspace:
 
     def advance(self, numbers: np.ndarray, checkpoint: Callable[[], None]) -> None:
         """Run one iteration for each row of `numbers`, then measure."""
-        most = max(_WORK_PER_CALL // self._fields.size, 1)
+        depth = self._depth(self._band_count())
+        most = depth * max(_WORK_PER_CALL // (depth * self._fields.size), 1)
         for first in range(0, len(numbers), most):
             if first:
                 checkpoint()
             rows = numbers[first : first + most]
-            self._run(rows, len(rows))
+            self._run(rows, len(rows), measuring=first + most >= len(numbers))
 
     def measure(self, numbers: Sequence[float]) -> None:
-        self._run(np.array([numbers]), 0)
+        self._run(np.array([numbers]), 0, measuring=True)
 
     def measures(self) -> tuple[float, float]:
         """The objective and the gap, as last measured."""
         objective, gap = self._sums.sum(axis=0)
         return float(objective), float(gap)
 
-    def _run(self, numbers: np.ndarray, iterations: int) -> None:
+    def _run(self, numbers: np.ndarray, iterations: int, measuring: bool) -> None:
         bands = self._band_count()
-        plan = (iterations, max(-(-iterations // self._depth(bands)), 1), bands)
+        plan = (iterations, max(-(-iterations // self._depth(bands)), 1), bands, int(measuring))
         layout = (
             self._fields,
             self._origin,

@@ -101,3 +101,8 @@ def test_matches_its_twin(kind, lifted, dtype):
 @pytest.mark.parametrize("kind", ["tv", "hessian", "tgv"])
 def test_bands_join_without_a_seam(kind, shape):
     check(kind, False, shape, np.float32, threads=3)
+
+
+def test_a_run_cut_into_short_calls_is_measured_at_its_end(monkeypatch):
+    monkeypatch.setattr("napari_tvrestore.solvers.workspace._WORK_PER_CALL", 1)
+    check("tv", False, (49, 45, 47), np.float32, threads=3)
