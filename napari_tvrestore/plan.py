@@ -117,9 +117,8 @@ def _within_reach(
     """Keep the automatic choices to what a named solver takes, or refuse before any work."""
     outline = model.outline(layout.part_shape)
     if estimated and "penalty" in free and solver.objection(outline._replace(penalty=TVHessian())):
-        candidates = PENALTY_FALLBACKS
-        able = [p for p in candidates if solver.objection(outline._replace(penalty=p)) is None]
-        model, free = replace(model, penalty=(able or candidates)[0]), free - {"penalty"}
+        able = (p for p in PENALTY_FALLBACKS if not solver.objection(outline._replace(penalty=p)))
+        model, free = replace(model, penalty=next(able, PENALTY_FALLBACKS[0])), free - {"penalty"}
         outline = model.outline(layout.part_shape)
     if outline.blurred and solver.objection(outline._replace(poisson=True, bounded=True)):
         free = free - {"noise"}

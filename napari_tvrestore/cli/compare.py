@@ -14,7 +14,7 @@ from ..files.outputs import require_room, require_vacant
 from ..recipe import recipe_of
 from ..solvers.registry import SOLVERS
 from .console import say
-from .settings import add_settings, load_input
+from .settings import SettingsFlags, add_settings
 from .values import value
 
 _OUTPUTS = ("table.csv", "histories.csv", "convergence.png")
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     entrants = labelled([_solver(text) for each in args.solvers for text in _separated(each)])
-    image, settings, notes = load_input(args.input, args)
+    image, settings, notes = SettingsFlags(args).load(Path(args.input))
     threads = settings.pop("threads")
     arrays = {"image": image, "initial": settings.pop("initial", None)}
     arrays["reference"] = None if args.reference is None else open_image(args.reference).data

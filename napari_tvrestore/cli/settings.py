@@ -108,15 +108,11 @@ class SettingsFlags:
         return self._settings | self._psf.for_file(path, self.recipe, self._settings) | self._means
 
     def load(self, path: Path) -> tuple[Any, dict[str, Any], list[str]]:
+        """The image in `path`, unread, the arguments of `restore` for it, and what was assumed."""
         image, settings = open_image(path), self.for_file(path)
         explicit = {name: each for name, each in settings.items() if name not in self._means}
         recipe, _, notes = adapt(image.shape, image.metadata, self.recipe, explicit)
         return image.data, recipe.settings() | self._means, [*image.notes, *notes]
-
-
-def load_input(path: Any, args: argparse.Namespace) -> tuple[Any, dict[str, Any], list[str]]:
-    """The image in `path`, unread, the arguments of `restore` for it, and what was assumed."""
-    return SettingsFlags(args).load(Path(path))
 
 
 def _with_parameters(setting: str, chosen: Any, values: Mapping[str, Any]) -> Any:

@@ -13,6 +13,7 @@ from ..pipeline import execute, thread_count
 from ..plan import resolve
 from ..progress import Monitor
 from ..recipe import Recipe, split_channels
+from ..recipe_changes import overridden
 from ..result import Result
 from ..solvers.base import Cancelled, Run
 from .regions import Region, load, narrowed, relative, shape_of, whole, with_margin
@@ -131,7 +132,7 @@ class Task:
 
 
 def strengthened(resolved: Recipe, factor: float) -> Recipe:
-    return replace(resolved, weight=np.multiply(resolved.weight, factor).tolist())
+    return Recipe(**overridden(resolved, {"strength": factor}))
 
 
 def _islands(result: Result) -> np.ndarray:
